@@ -1,0 +1,191 @@
+"""The optional config file: its keys, their defaults, and errors that say what to fix."""
+
+from __future__ import annotations
+
+import difflib
+import ipaddress
+from pathlib import Path
+from typing import Annotated, Any, Literal, Optional
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from ryu_app.documents import Document, InputError, parse_document, read_text
+from ryu_app.units import parse_dpid, parse_number, parse_rate
+
+MAX_CONFIG_BYTES = 4 * 2**20
+_MAX_ERRORS_SHOWN = 10
+
+
+def _parse_seconds(value: object) -> float:
+    text = str(value).strip().lower()
+    if text.endswith("ms"):
+        return parse_number(text[:-2]) / 1000
+    return parse_number(text.removesuffix("s"))
+
+
+def _parse_pair(value: object) -> object:
+    if not isinstance(value, (list, tuple)) or len(value) != 2:
+        raise ValueError("must be a list of two, like [1, 2]")
+    return value
+
+
+Dpid = Annotated[int, BeforeValidator(parse_dpid)]
+Rate = Annotated[float, BeforeValidator(parse_rate)]
+Seconds = Annotated[float, BeforeValidator(_parse_seconds)]
+Cost = Annotated[float, BeforeValidator(parse_number), Field(gt=0, le=1e15)]
+PortNumber = Annotated[int, Field(ge=1, le=0xFFFFFF00)]
+Count = Annotated[int, Field(ge=1, le=10**9)]
+Strategy = Annotated[
+    Literal["maxmin", "shortest", "ecmp"], BeforeValidator(lambda name: str(name).strip().lower())
+]
+
+
+class Schema(BaseModel):
+    """A group of keys from a user. An unknown key is an error; an empty one has its default."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, str_strip_whitespace=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_empty_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        return {k: v for k, v in data.items() if v is not None or k not in cls.model_fields}
+
+
+class LinkConfig(Schema):
+    between: Annotated[tuple[Dpid, Dpid], BeforeValidator(_parse_pair)]
+    ports: Optional[Annotated[tuple[PortNumber, PortNumber], BeforeValidator(_parse_pair)]] = None
+    capacity: Optional[Rate] = None
+    cost: Optional[Cost] = None
+
+    @model_validator(mode="after")
+    def _check_ends(self) -> LinkConfig:
+        if self.between[0] == self.between[1]:
+            raise ValueError("a link must be between two different switches")
+        return self
+
+
+class SwitchConfig(Schema):
+    dpid: Dpid
+    name: Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f\x7f]*$")]
+
+
+class HostConfig(Schema):
+    """A port with hosts behind it. The controller uses its capacity; the lab puts a host there."""
+
+    switch: Dpid
+    port: Optional[PortNumber] = None
+    capacity: Optional[Rate] = None
+
+
+class HttpConfig(Schema):
+    host: str = "127.0.0.1"
+    port: Annotated[int, Field(ge=1, le=65535)] = 8080
+    token: Optional[Annotated[str, Field(min_length=8, pattern=r"^[!-~]+$")]] = None
+
+    @model_validator(mode="after")
+    def _check_token(self) -> HttpConfig:
+        if self.token is None and not is_loopback(self.host):
+            raise ValueError(f"host {self.host!r} is not loopback, so a token is required")
+        return self
+
+
+class Limits(Schema):
+    flows: Count = 250_000
+    flows_per_port: Count = 20_000
+    new_flows_per_port: Count = 1_000  # each second
+    hosts: Count = 65_536
+    hosts_per_port: Count = 1_024
+    reservations: Count = 4_096
+
+
+class Config(Schema):
+    strategy: Strategy = "maxmin"
+    poll_interval: Annotated[Seconds, Field(ge=0.1, le=3600)] = 1.0
+    idle_timeout: Annotated[Seconds, Field(ge=1, le=30_000)] = 30.0
+    default_capacity: Rate = 1e9
+    rebalance: bool = True
+    links: tuple[LinkConfig, ...] = ()
+    switches: tuple[SwitchConfig, ...] = ()
+    hosts: tuple[HostConfig, ...] = ()
+    http: HttpConfig = HttpConfig()
+    limits: Limits = Limits()
+
+    @model_validator(mode="after")
+    def _check_conflicts(self) -> Config:
+        claims: dict[object, tuple[str, object]] = {}
+
+        def claim(thing: object, key: str, value: object, cause: str) -> None:
+            first_key, first_value = claims.setdefault(thing, (key, value))
+            if first_value != value:
+                raise ValueError(f"{key}: {cause} {first_key}")
+
+        for index, link in enumerate(self.links):
+            key = f"links[{index}]"
+            for end in zip(link.between, link.ports or ()):
+                claim(end, key, key, f"port {end[1]} of switch {end[0]} is already in")
+            if link.ports is None:
+                cause = "give 'ports' to tell this parallel link from"
+                claim(frozenset(link.between), key, (link.capacity, link.cost), cause)
+        for index, host in enumerate(self.hosts):
+            if host.port is not None:
+                key = f"hosts[{index}]"
+                cause = f"port {host.port} of switch {host.switch} is already in"
+                claim((host.switch, host.port), key, key, cause)
+        for index, switch in enumerate(self.switches):
+            key = f"switches[{index}]"
+            claim(switch.dpid, key, key, "the same dpid as")
+            claim(switch.name, key, key, "the same name as")
+        return self
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def load_config(path: str | Path | None) -> Config:
+    """Read the config at path; None gives the defaults. Raises `InputError`."""
+    if not path:
+        return Config()
+    return config_from(parse_document(read_text(Path(path), MAX_CONFIG_BYTES), str(path)))
+
+
+def config_from(document: Document) -> Config:
+    try:
+        return Config.model_validate({} if document.value is None else document.value)
+    except ValidationError as error:
+        problems = error.errors()
+        lines = [
+            f"{document.where(problem['loc'])}: {describe_problem(problem)}"
+            for problem in problems[:_MAX_ERRORS_SHOWN]
+        ]
+        if len(problems) > len(lines):
+            lines.append(f"and {len(problems) - len(lines)} more")
+        raise InputError("\n".join(lines)) from None
+
+
+def describe_problem(problem: Any) -> str:
+    """Turn one of pydantic's errors into ``key: reason``."""
+    location, kind = problem["loc"], problem["type"]
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location)[1:]
+    if kind == "extra_forbidden":
+        known = {name for schema in Schema.__subclasses__() for name in schema.model_fields}
+        close = difflib.get_close_matches(location[-1], known - {location[-1]}, n=1, cutoff=0.75)
+        reason = "unknown key" + (f"; did you mean {close[0]!r}?" if close else "")
+    elif kind == "value_error":
+        reason = str(problem["ctx"]["error"])
+    elif kind == "missing":
+        reason = "is required"
+    elif kind == "model_type":
+        reason = "expected keys with values, like 'key: value'"
+    elif kind == "tuple_type":
+        reason = "expected a list"
+    else:
+        reason = problem["msg"].replace("Input should", "must").replace("String should", "must")
+        if "token" not in location:
+            reason += f", not {problem['input']!r:.60}"
+    return f"{key}: {reason}" if key else reason

@@ -1,0 +1,15 @@
+"""Ryu's own ``ryu-manager``, made to start on current eventlet.
+
+Ryu 4.34 imports ``eventlet.wsgi.ALREADY_HANDLED``, which eventlet 0.30.3 removed. Defining the
+name first is all that it takes; none of Ryu's files is changed.
+"""
+
+import eventlet.wsgi
+
+if __name__ == "__main__":
+    if not hasattr(eventlet.wsgi, "ALREADY_HANDLED"):
+        eventlet.wsgi.ALREADY_HANDLED = object()
+
+    from ryu.cmd.manager import main
+
+    main(prog="ryu-manager")

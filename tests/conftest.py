@@ -1,0 +1,33 @@
+"""Leaves out the tests that this machine cannot run, and says so. In CI they fail instead."""
+
+import os
+import shutil
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+# For each marker: whether its tests can run, and what they lack if not.
+NEEDS = {
+    "mininet": (os.geteuid() == 0, "root (run sudo scripts/test)"),
+    "browser": (shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium"),
+    "promtool": (shutil.which("promtool"), "promtool"),
+}
+
+
+def pytest_runtest_setup(item):
+    for marker, (met, what) in NEEDS.items():
+        if not met and item.get_closest_marker(marker):
+            stop = pytest.fail if os.environ.get("CI") else pytest.skip
+            stop(f"the {marker} tests need {what}")
+
+
+def pytest_terminal_summary(terminalreporter):
+    reasons = [report.longrepr[2] for report in terminalreporter.stats.get("skipped", [])]
+    for reason in sorted(set(reasons)):
+        text = reason.removeprefix("Skipped: ")
+        terminalreporter.write_line(f"Left out {reasons.count(reason)} tests: {text}", yellow=True)

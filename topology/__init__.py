@@ -1,0 +1,1 @@
+"""Networks to try the controller on: generated, read from files, emulated and simulated."""
