@@ -1,0 +1,46 @@
+"""Our own format: the controller's config, taken as a whole network."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from ryu_app.config import config_from
+from ryu_app.documents import Document, InputError
+from topology.model import Host, Link, Switch, Topology
+
+
+def read_config(document: Document) -> Topology:
+    config = config_from(document)
+    names = {switch.dpid: switch.name for switch in config.switches}
+    dpids = sorted(
+        {*names, *(host.switch for host in config.hosts)}
+        | {dpid for link in config.links for dpid in link.between}
+    )
+    if not dpids:
+        raise InputError(f"{document.name}: no network here; it needs 'links' or 'switches'")
+    taken = set(names.values())
+    for dpid in dpids:
+        if dpid not in names:
+            names[dpid] = f"s{dpid}"
+            while names[dpid] in taken:
+                names[dpid] += "'"
+    links = [
+        Link(
+            link.between,
+            link.capacity,
+            link.cost or 1,
+            link.ports,
+            {} if link.cost is None else {"cost": link.cost},
+        )
+        for link in config.links
+    ]
+    hosts = [Host(host.switch, host.port, host.capacity) for host in config.hosts]
+    return Topology(
+        name=Path(document.name).stem,
+        switches=tuple(Switch(dpid, names[dpid]) for dpid in dpids),
+        links=tuple(links),
+        hosts=tuple(hosts or map(Host, dpids)),
+        settings=config.model_dump(
+            mode="json", exclude_unset=True, exclude={"links", "switches", "hosts"}
+        ),
+    )
