@@ -1,0 +1,124 @@
+"""Whether a reservation fits, and on which path.
+
+Only other reservations can keep one out; best-effort traffic cannot. Among the paths that fit,
+the choice is MaxMin on the residual bandwidth, like any other.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ryu_app.network.elements import Link, Path, Standing
+from ryu_app.network.fabric import Fabric
+from ryu_app.routing.dag import Search
+from ryu_app.routing.strategies import maxmin
+from ryu_app.units import format_rate
+
+
+class RefusalError(Exception):
+    """A request that is well formed but cannot be met, for a named reason."""
+
+    def __init__(self, reason: str, message: str, available_bps: float = 0.0) -> None:
+        super().__init__(message)
+        self.reason = reason
+        self.available_bps = available_bps  # the most that would fit
+
+
+@dataclass(frozen=True)
+class Request:
+    src: bytes
+    dst: bytes
+    bandwidth_bps: int
+    name: str | None = None
+    protocol: int | None = None
+    src_port: int | None = None
+    dst_port: int | None = None
+    bidirectional: bool = False
+    via: tuple[int, ...] = ()
+    avoid: tuple[int, ...] = ()
+    allow_costlier: bool = False
+
+
+class _View(NamedTuple):
+    """A link, with whatever is to count as its residual."""
+
+    tail: int
+    head: int
+    cost: float
+    residual: float
+    link: Link
+
+
+def find_path(fabric: Fabric, request: Request, source: int, target: int, own: Path = ()) -> Path:
+    """Find the path for one direction. What it holds on its `own` path counts as free."""
+    stops = [source, *request.via, target]
+    stops = [stop for stop, last in zip(stops, [None, *stops]) if stop != last]
+    if set(request.avoid) & set(stops) or len(set(stops)) < len(stops):
+        raise RefusalError(
+            "no_path", "the path would have to repeat a switch or use an avoided one"
+        )
+    refusal = RefusalError("no_path", "no path joins these hosts under the given constraints")
+    for worst in Standing.GOOD, Standing.DAMPED:
+        free_bps = {
+            link: link.capacity_bps - link.reserved_bps + request.bandwidth_bps * (link in own)
+            for link in fabric.usable_links(worst)
+        }
+        path = _through(stops, request, free_bps, request.bandwidth_bps)
+        if path is not None:
+            return path
+        available_bps = _most_that_fits(stops, request, free_bps)
+        if available_bps is not None:
+            kind = "path" if request.allow_costlier else "minimum-cost path"
+            refusal = RefusalError(
+                "insufficient_bandwidth",
+                f"no {kind} has {format_rate(request.bandwidth_bps)} unreserved; "
+                f"the most is {format_rate(available_bps)}",
+                available_bps,
+            )
+    raise refusal
+
+
+def _most_that_fits(
+    stops: list[int], request: Request, free_bps: dict[Link, float]
+) -> float | None:
+    """Bisect over the amounts that links have free. None means that there is no path at all."""
+    amounts = sorted({free for free in free_bps.values() if free < request.bandwidth_bps})
+    best = None
+    while amounts:
+        middle = len(amounts) // 2
+        if _through(stops, request, free_bps, amounts[middle]) is None:
+            amounts = amounts[:middle]
+        else:
+            best, amounts = max(amounts[middle], 0.0), amounts[middle + 1 :]
+    return best
+
+
+def _through(
+    stops: list[int], request: Request, free_bps: dict[Link, float], needed_bps: float
+) -> Path | None:
+    """Join the stops in order. A later stretch keeps off the switches of the earlier ones."""
+    path: list[Link] = []
+    for source, target in zip(stops, stops[1:]):
+        closed = {*request.avoid, *stops, *(link.head for link in path)} - {target}
+        links: Iterable[Link] = (link for link in free_bps if link.head not in closed)
+        if request.allow_costlier:
+            links = (link for link in links if free_bps[link] >= needed_bps)
+        views = (
+            _View(
+                link.tail,
+                link.head,
+                link.cost,
+                link.residual if free_bps[link] >= needed_bps else -math.inf,
+                link,
+            )
+            for link in links
+        )
+        dag = Search(views).dag(source, target)
+        stretch = maxmin(dag) if dag else []
+        if not stretch or any(view.residual == -math.inf for view in stretch):
+            return None
+        path += [view.link for view in stretch]
+    return tuple(path)

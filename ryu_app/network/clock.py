@@ -1,0 +1,68 @@
+"""The network's time, its timers, and long jobs that run a step at a time."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+from collections import deque
+from collections.abc import Iterator
+from typing import Callable
+
+# The most that one advance counts for. While the controller is stalled it hears nothing, and
+# that silence must not be held against links and switches.
+MAX_STEP_S = 0.25
+
+
+class Clock:
+    def __init__(self, wall: float) -> None:
+        self.wall = wall  # the time as passed in
+        self.now = 0.0  # seconds for which the controller has been listening
+        self.jobs: deque[Iterator[None]] = deque()
+        self._timers: list[tuple[float, int, Callable[..., object], tuple[object, ...]]] = []
+        self._sequence = itertools.count()
+
+    def advance(self, wall: float) -> None:
+        self.now += min(wall - self.wall, MAX_STEP_S)
+        self.wall = wall
+
+    def after(self, delay_s: float, action: Callable[..., object], *args: object) -> None:
+        heapq.heappush(self._timers, (self.now + delay_s, next(self._sequence), action, args))
+
+    def every(self, period_s: float, action: Callable[[], object]) -> None:
+        def repeat() -> None:
+            self.after(period_s, repeat)  # first, so that a failing action does not end it
+            action()
+
+        self.after(period_s, repeat)
+
+    def step(self) -> bool:
+        """Run one due timer, or else one step of a job. Say whether there was anything."""
+        if self._timers and self._timers[0][0] <= self.now:
+            _, _, action, args = heapq.heappop(self._timers)
+            action(*args)
+        elif self.jobs:
+            job = self.jobs.popleft()
+            if next(job, True) is None:
+                self.jobs.append(job)
+        else:
+            return False
+        return True
+
+
+class Bucket:
+    """A token bucket."""
+
+    __slots__ = ("_filled_at", "_tokens")
+
+    def __init__(self) -> None:
+        self._tokens = float("inf")
+        self._filled_at = 0.0
+
+    def take(self, tokens: float, now: float, rate: float, burst: float) -> bool:
+        held = self._tokens + (now - self._filled_at) * rate
+        if held > burst:
+            held = burst
+        self._filled_at = now
+        enough = held >= tokens
+        self._tokens = held - tokens if enough else held
+        return enough

@@ -1,0 +1,83 @@
+"""What the controller tells people: log lines, recent events and counters."""
+
+from __future__ import annotations
+
+import bisect
+import logging
+from collections import Counter, deque
+from dataclasses import dataclass
+
+from ryu_app.network.clock import Bucket, Clock
+
+log = logging.getLogger("maxmin")
+
+SETUP_BOUNDS_S = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 1.0)
+
+_REPEAT_S = 10.0
+_EVENTS_KEPT = 200
+_SUBJECTS_KEPT = 4096
+_FLOW_LINES_PER_S = 20
+_FLOW_LINES_BURST = 1000
+
+
+@dataclass(frozen=True)
+class Event:
+    time: float
+    level: str
+    message: str
+
+
+class Journal:
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self.events: deque[Event] = deque(maxlen=_EVENTS_KEPT)
+        self.flows_placed = 0
+        # Flows by set-up time: up to each of the bounds, and then the rest.
+        self.setup_counts = [0] * (len(SETUP_BOUNDS_S) + 1)
+        self.setup_total_s = 0.0
+        self.reroutes: Counter[str] = Counter()  # flows moved, by cause
+        self.refusals: Counter[str] = Counter()  # frames, rules and requests, by reason
+        self._quiet_until: dict[object, float] = {}
+        self._flow_lines = Bucket()
+        self._flow_lines_skipped = 0
+        clock.every(_REPEAT_S, self._report_skipped)
+
+    def info(self, message: str) -> None:
+        log.info("%s", message)
+        self.events.append(Event(self._clock.wall, "info", message))
+
+    def warn(self, message: str) -> None:
+        log.warning("%s", message)
+        self.events.append(Event(self._clock.wall, "warning", message))
+
+    def warn_once(self, subject: object, message: str, quiet_s: float = float("inf")) -> None:
+        """Warn, and then say nothing more on this subject for a time."""
+        if self._clock.now >= self._quiet_until.get(subject, 0):
+            if len(self._quiet_until) >= _SUBJECTS_KEPT:
+                del self._quiet_until[next(iter(self._quiet_until))]
+            self._quiet_until[subject] = self._clock.now + quiet_s
+            self.warn(message)
+
+    def refuse(self, reason: str, message: str, *args: object) -> None:
+        """Count a refusal, and now and then log one. Cheap enough to call for every frame."""
+        self.refusals[reason] += 1
+        if self._clock.now >= self._quiet_until.get(reason, 0):
+            so_far = f" ({reason}: {self.refusals[reason]} so far)"
+            self.warn_once(reason, message % args + so_far, _REPEAT_S)
+
+    def flows_set_up(self, count: int, took_s: float) -> None:
+        """Note the time from reading these flows' first packets to writing their rules."""
+        self.setup_counts[bisect.bisect_left(SETUP_BOUNDS_S, took_s)] += count
+        self.setup_total_s += count * took_s
+
+    def may_log_flow(self) -> bool:
+        """Every flow gets a line, until there are more than anybody could read."""
+        if self._flow_lines.take(1, self._clock.now, _FLOW_LINES_PER_S, _FLOW_LINES_BURST):
+            return True
+        self._flow_lines_skipped += 1
+        return False
+
+    def _report_skipped(self) -> None:
+        if self._flow_lines_skipped:
+            log.info("%d more flows were placed or moved", self._flow_lines_skipped)
+            self._flow_lines_skipped = 0

@@ -1,0 +1,81 @@
+"""What the network knows of a packet. Addresses are bytes, as on the wire."""
+
+from __future__ import annotations
+
+import ipaddress
+from typing import NamedTuple
+
+IPV4, ARP, IPV6 = 0x0800, 0x0806, 0x86DD
+ICMP, TCP, UDP, ICMPV6, SCTP = 1, 6, 17, 58, 132
+PROTOCOL_NAMES = {ICMP: "icmp", TCP: "tcp", UDP: "udp", ICMPV6: "icmpv6", SCTP: "sctp"}
+PROTOCOLS_WITH_PORTS = frozenset({TCP, UDP, SCTP})
+
+# The source of the controller's own frames; locally administered.
+CONTROLLER_MAC = bytes.fromhex("024d4d000001")
+TAGGED = 0x1000
+
+# What a new flow books, as a share of a bulk flow. Powers of two, so that sums are exact.
+BULK, LIGHT, NEGLIGIBLE = 1.0, 1 / 16, 0.0
+
+
+class FlowKey(NamedTuple):
+    """The header fields that make one direction of one flow. None matches anything.
+
+    The MAC addresses are part of it, because a routed packet crosses the network twice.
+    """
+
+    src_mac: bytes
+    dst_mac: bytes
+    vlan: int | None  # 0 without a tag, else TAGGED plus the id. None in reservations only.
+    eth_type: int
+    src_ip: bytes | None = None
+    dst_ip: bytes | None = None
+    protocol: int | None = None
+    src_port: int | None = None
+    dst_port: int | None = None
+
+    @property
+    def protocol_name(self) -> str:
+        if self.src_ip is None:
+            return f"ethertype {self.eth_type:#06x}"
+        if self.protocol is None:
+            return "ip"
+        return PROTOCOL_NAMES.get(self.protocol, f"protocol {self.protocol}")
+
+    def __str__(self) -> str:
+        src = _format_end(self.src_mac, self.src_ip, self.src_port)
+        dst = _format_end(self.dst_mac, self.dst_ip, self.dst_port)
+        vlan = f" vlan {self.vlan - TAGGED}" if self.vlan else ""
+        return f"{self.protocol_name} {src} > {dst}{vlan}"
+
+
+class Packet:
+    """A frame that a switch sent to the controller."""
+
+    __slots__ = ("buffer_id", "claimed_ip", "data", "key", "truncated", "weight")
+
+    def __init__(
+        self, data: bytes, key: FlowKey, weight: float | None, claimed_ip: bytes | None = None
+    ) -> None:
+        self.data = data
+        self.key = key
+        self.weight = weight  # what its flow books; None if such frames get no rules
+        self.claimed_ip = claimed_ip  # the sender's own address, from ARP or neighbour discovery
+        self.buffer_id: int | None = None  # set if the switch has kept a copy
+        self.truncated = False
+
+
+def format_mac(mac: bytes) -> str:
+    return mac.hex(":")
+
+
+def format_ip(ip: bytes) -> str:
+    return str(ipaddress.ip_address(ip))
+
+
+def _format_end(mac: bytes, ip: bytes | None, port: int | None) -> str:
+    if ip is None:
+        return format_mac(mac)
+    if not port:
+        return format_ip(ip)
+    return f"{format_ip(ip)}:{port}" if len(ip) == 4 else f"[{format_ip(ip)}]:{port}"

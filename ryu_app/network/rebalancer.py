@@ -1,0 +1,158 @@
+"""Moving large flows among their minimum-cost paths, when that clearly helps.
+
+This module estimates what each flow wants and what room each link has. `planner` does the rest.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+import random
+from collections import defaultdict
+from collections.abc import Generator, Hashable, Iterator
+
+from ryu_app.network.clock import Clock
+from ryu_app.network.elements import FULL_BELOW, Flow, Link, path_cost
+from ryu_app.network.fabric import Fabric
+from ryu_app.network.flows import Flows
+from ryu_app.network.journal import Journal
+from ryu_app.network.packets import TCP
+from ryu_app.network.placement import Placement
+from ryu_app.network.planner import Demand, fair_shares, plan
+from ryu_app.routing.dag import Dag, Node, costs_tie
+
+MAX_FLOWS = 256  # the largest; the others count as background
+
+_BUSY_SHARE = 0.85
+_POLLS_REMEMBERED = 3
+_RATE_ERROR = 1.2  # flow counters lag, so a flow may be this much faster than it seems
+_POLLS_AFTER_MOVING = 2
+_MAX_POLLS_BETWEEN_TRIES = 16
+
+
+class Rebalancer:
+    def __init__(
+        self, fabric: Fabric, flows: Flows, placement: Placement, clock: Clock, journal: Journal
+    ) -> None:
+        self._fabric = fabric
+        self._flows = flows
+        self._placement = placement
+        self._clock = clock
+        self._journal = journal
+        self._rng = random.Random(0)
+        self._planning = False
+        self._rest_polls = 0
+        self._fruitless: tuple[object, int, int] = (None, 0, 0)  # situation, tries, polls to skip
+        self._round()
+
+    def _round(self) -> None:
+        config = self._fabric.config
+        self._clock.after(config.poll_interval, self._round)
+        self._rest_polls -= 1
+        wanted = config.rebalance and config.strategy == "maxmin" and self._flows.large
+        if wanted and self._rest_polls < 0 and not self._planning:
+            self._clock.jobs.append(self._rebalance())
+
+    def _rebalance(self) -> Iterator[None]:
+        self._planning = True
+        try:
+            yield from self._plan_and_move()
+        finally:
+            self._planning = False
+
+    def _plan_and_move(self) -> Iterator[None]:
+        version = self._fabric.version
+        dags: dict[Flow, Dag[Link]] = {}
+        for flow in heapq.nlargest(MAX_FLOWS, self._flows.large.values(), lambda f: f.rate_bps):
+            dag = self._fabric.dag(flow.ingress.dpid, flow.egress.dpid)
+            if dag and costs_tie(dag.cost, path_cost(flow.path)):
+                dags[flow] = dag
+            yield
+        flows = sorted(dags, key=lambda flow: flow.id)
+        paths = [flow.path for flow in flows]
+        busy = {link for link in {link for path in paths for link in path} if _is_busy(link)}
+        if not busy or not self._worth_trying((version, flows, paths, busy)):
+            return
+
+        room_bps = yield from _link_room(dags)
+        wants_bps = yield from self._estimate_demands(flows, dags, busy)
+        demands = [Demand(dags[f], path, want) for f, path, want in zip(flows, paths, wants_bps)]
+        if any(flow.path is not path for flow, path in zip(flows, paths)):
+            return
+        moves = yield from plan(demands, room_bps, self._rng)
+
+        unchanged = version == self._fabric.version and all(
+            flows[index].id in self._flows.by_id and flows[index].path is paths[index]
+            for index in moves
+        )
+        if moves and unchanged:
+            for index, path in moves.items():
+                self._placement.move(flows[index], path, "rebalance")
+            self._journal.info(f"rebalanced: moved {len(moves)} of {len(flows)} large flows")
+            self._rest_polls = _POLLS_AFTER_MOVING
+
+    def _worth_trying(self, situation: object) -> bool:
+        """Try less and less often while nothing changes: some overload cannot be helped."""
+        last, tries, skip = self._fruitless
+        if situation != last:
+            tries = skip = 0
+        if skip:
+            self._fruitless = situation, tries, skip - 1
+            return False
+        skip = min(2 ** max(tries - _POLLS_REMEMBERED, 0), _MAX_POLLS_BETWEEN_TRIES) - 1
+        self._fruitless = situation, min(tries + 1, 20), skip
+        return True
+
+    def _estimate_demands(
+        self, flows: list[Flow], dags: dict[Flow, Dag[Link]], busy: set[Link]
+    ) -> Generator[None, None, list[float]]:
+        """A TCP flow on a busy link wants all that its hosts' ports would give it."""
+        wants_bps = []
+        ends: list[list[Hashable]] = []
+        capacity_bps: dict[Hashable, float] = {}
+        for flow in flows:
+            held_back = flow.key.protocol == TCP and not busy.isdisjoint(flow.path)
+            wants_bps.append(_widest_capacity(dags[flow]) if held_back else max(flow.rate_bps, 1))
+            ends.append([("from", flow.ingress), ("to", flow.egress)])
+            for end, port in zip(ends[-1], (flow.ingress, flow.egress)):
+                capacity_bps[end] = self._fabric.edge_capacity_bps(port)
+            yield
+        return (yield from fair_shares(wants_bps, ends, capacity_bps))
+
+
+def _recent_rates(link: Link) -> list[float]:
+    return [link.history[-n] for n in range(1, 1 + min(_POLLS_REMEMBERED, len(link.history)))]
+
+
+def _is_busy(link: Link) -> bool:
+    peak_bps = max(_recent_rates(link), default=0.0)
+    return peak_bps + link.reserved_unused_bps >= _BUSY_SHARE * link.capacity_bps
+
+
+def _link_room(dags: dict[Flow, Dag[Link]]) -> Generator[None, None, dict[Hashable, float]]:
+    """Find what each link has for these flows, after the traffic that has stayed beside them."""
+    ours_bps: dict[Link, float] = defaultdict(float)
+    for flow in dags:
+        for link in flow.path:
+            ours_bps[link] += flow.rate_bps
+    room_bps: dict[Hashable, float] = {}
+    for flow, dag in dags.items():
+        for link in [*flow.path, *dag.arcs()]:
+            if link not in room_bps:
+                steady_bps = min(_recent_rates(link), default=0.0)
+                others_bps = max(steady_bps - _RATE_ERROR * ours_bps[link], 0.0)
+                if others_bps < 5 * FULL_BELOW * link.capacity_bps:
+                    others_bps = 0.0  # acknowledgements and probes are everywhere
+                left_bps = link.capacity_bps - link.reserved_unused_bps - others_bps
+                room_bps[link] = max(left_bps, FULL_BELOW * link.capacity_bps)
+        yield
+    return room_bps
+
+
+def _widest_capacity(dag: Dag[Link]) -> float:
+    widths: dict[Node[Link], float] = {}
+    for node in dag.nodes:
+        widths[node] = max(
+            min(widths.get(parent, math.inf), link.capacity_bps) for parent, link in node.parents
+        )
+    return widths[dag.target]

@@ -1,0 +1,311 @@
+"""Reservations: bandwidth set aside on a path, with a meter that holds traffic to it.
+
+Each direction is a leg. A leg that is up has a `Flow`, whose rules outrank those of best-effort
+flows and never time out. While a leg is down, its traffic is best-effort.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from ryu_app.network.admission import RefusalError, Request, find_path
+from ryu_app.network.clock import Clock
+from ryu_app.network.dataplane import Dataplane
+from ryu_app.network.elements import Flow, Host, Path, Port, Switch, format_path
+from ryu_app.network.fabric import Fabric
+from ryu_app.network.flooding import Flooding
+from ryu_app.network.flows import Flows
+from ryu_app.network.hosts import Hosts
+from ryu_app.network.journal import Journal
+from ryu_app.network.packets import IPV4, IPV6, NEGLIGIBLE, FlowKey, format_ip
+from ryu_app.network.placement import is_better
+from ryu_app.units import format_rate
+
+_RETRY_S = 0.5
+
+
+@dataclass(eq=False)
+class Leg:
+    reservation_id: str
+    request: Request  # turned round, in the second leg
+    flow: Flow | None = None
+    reason: str | None = "starting"  # why it is down
+    tried: object = None  # the state of things when it last failed to come up
+
+
+@dataclass(eq=False)
+class Reservation:
+    id: str
+    request: Request
+    legs: list[Leg]
+
+
+class Reservations:
+    def __init__(
+        self,
+        fabric: Fabric,
+        hosts: Hosts,
+        flows: Flows,
+        flooding: Flooding,
+        dataplane: Dataplane,
+        clock: Clock,
+        journal: Journal,
+    ) -> None:
+        self._fabric = fabric
+        self._hosts = hosts
+        self._flows = flows
+        self._flooding = flooding
+        self._dataplane = dataplane
+        self._clock = clock
+        self._journal = journal
+        self.by_id: dict[str, Reservation] = {}
+        self.recovering = False  # an earlier run's reservations are still being adopted
+        self._legs: dict[object, Leg] = {}  # by the traffic that they match
+        self._withdrawals = 0
+        self._retry_later()
+
+    def restore(self, reservation_id: str, request: Request) -> Reservation:
+        """Take on a stored reservation. It is down until it is adopted or finds a path."""
+        legs = [Leg(reservation_id, one_way) for one_way in _directions(request)]
+        self._legs.update({_traffic(leg.request): leg for leg in legs})
+        self.by_id[reservation_id] = Reservation(reservation_id, request, legs)
+        return self.by_id[reservation_id]
+
+    def reserve(self, reservation_id: str, request: Request) -> Reservation:
+        """Set a reservation up in full, or raise `RefusalError` and change nothing."""
+        try:
+            self._check_admissible(request)
+            paths = self._find_paths(_directions(request))
+        except RefusalError as refusal:
+            self._journal.refusals[refusal.reason] += 1
+            raise
+        reservation = self.restore(reservation_id, request)
+        for leg, path in zip(reservation.legs, paths):
+            self._bring_up(leg, path)
+        return reservation
+
+    def release(self, reservation_id: str) -> None:
+        for leg in self.by_id.pop(reservation_id).legs:
+            del self._legs[_traffic(leg.request)]
+            self._withdraw(leg)
+        self._journal.info(f"reservation {reservation_id} is released")
+
+    def locate(self, request: Request) -> bool:
+        """Say whether both hosts are known, and ask for any that is not."""
+        unknown = [ip for ip in (request.src, request.dst) if ip not in self._hosts.by_ip]
+        for ip in unknown:
+            self._flooding.solicit(ip)
+        return not unknown
+
+    def leg_of(self, flow: Flow) -> Leg:
+        return self._legs[_traffic(flow.key)]
+
+    def adopt(self, flow: Flow) -> bool:
+        """Give rules from an earlier run back to their reservation, if they still fit it."""
+        leg = self._legs.get(_traffic(flow.key))
+        if leg is None or leg.flow is not None:
+            return False
+        needed_bps = leg.request.bandwidth_bps
+        if any(link.reserved_bps + needed_bps > link.capacity_bps for link in flow.path):
+            return False
+        self._attach(leg, flow)
+        if flow.meter_id:
+            self._dataplane.set_meter(flow.ingress.switch, flow.meter_id, needed_bps, False)
+        return True
+
+    def lose(self, flow: Flow, reason: str) -> None:
+        """Take a leg down, because its rules or one of its hosts are gone."""
+        leg = self.leg_of(flow)
+        self._withdraw(leg)
+        self._report_down(leg, reason)
+
+    def review(self, flow: Flow) -> None:
+        """Move a leg if its path is broken, too narrow, or no longer the best."""
+        leg = self.leg_of(flow)
+        broken = not all(link.up and link.reserved_bps <= link.capacity_bps for link in flow.path)
+        try:
+            path = self._find_path(leg.request, flow)
+        except RefusalError as refusal:
+            if broken:
+                self.lose(flow, refusal.reason)
+            return
+        if broken or is_better(path, flow.path):
+            self._flows.move(flow, path)
+            self._withdrawals += 1
+            self._journal.reroutes["failure" if broken else "topology"] += 1
+            route = format_path(flow.ingress.switch, path)
+            self._journal.info(f"reservation {leg.reservation_id} moved to {route}")
+
+    def review_all(self) -> Iterator[None]:
+        for flow in list(self._flows.reserved.values()):
+            if flow.id in self._flows.reserved and not self.recovering:
+                self.review(flow)
+                yield
+
+    def meter_refused(self, switch: Switch, meter_id: int, id_was_taken: bool) -> None:
+        for flow in list(self._flows.reserved.values()):
+            if flow.ingress.switch is switch and flow.meter_id == meter_id:
+                leg = self.leg_of(flow)
+                flow.meter_id = 0  # not ours, so not to be deleted
+                self._withdraw(leg)
+                if not id_was_taken:
+                    switch.meter_ids.discard(meter_id)
+                    self._journal.warn(
+                        f"{switch} refused a meter, so reservation {leg.reservation_id} "
+                        "has its path but is not held to its rate"
+                    )
+                self._start(leg, flow.key, flow.ingress, flow.egress, flow.path, id_was_taken)
+
+    def _check_admissible(self, request: Request) -> None:
+        if self.recovering:
+            raise RefusalError("recovering", "stored reservations are being restored; try again")
+        if len(self.by_id) >= self._fabric.config.limits.reservations:
+            raise RefusalError("reservations", "the limit of reservations is reached")
+        for one_way in _directions(request):
+            twin = self._legs.get(_traffic(one_way))
+            if twin is not None:
+                message = f"reservation {twin.reservation_id} covers the same traffic"
+                raise RefusalError("duplicate", f"{message}; give a protocol and ports")
+
+    def _find_paths(self, directions: list[Request]) -> list[Path]:
+        paths: list[Path] = []
+        refusals = []
+        for one_way in directions:
+            try:
+                paths.append(self._find_path(one_way))
+            except RefusalError as refusal:
+                refusals.append(refusal)
+        if refusals:
+            raise min(refusals, key=lambda refusal: refusal.available_bps)
+        # With switches to go via, the way back can use a link in the same direction.
+        for link in set(paths[0]).intersection(paths[1]) if len(paths) == 2 else ():
+            half_bps = (link.capacity_bps - link.reserved_bps) / 2
+            if half_bps < directions[0].bandwidth_bps:
+                message = f"both directions need link {link}"
+                raise RefusalError("insufficient_bandwidth", message, half_bps)
+        return paths
+
+    def _find_path(self, request: Request, own: Flow | None = None) -> Path:
+        if own is not None:
+            ingress, egress = own.ingress, own.egress
+        else:
+            ingress, egress = self._host(request.src).port, self._host(request.dst).port
+        if ingress is egress:
+            raise RefusalError("same_port", f"both hosts are on {ingress}")
+        if not self._fabric.refusing.isdisjoint([ingress.switch, egress.switch]):
+            raise RefusalError("rule_refused", "a switch at one end has no room for rules")
+        others = [flow for flow in self._flows.reserved.values() if flow is not own]
+        free_bps, port = min(
+            self._unreserved(ingress, [flow for flow in others if flow.ingress is ingress]),
+            self._unreserved(egress, [flow for flow in others if flow.egress is egress]),
+            key=lambda pair: pair[0],
+        )
+        try:
+            path = find_path(
+                self._fabric, request, ingress.dpid, egress.dpid, own.path if own else ()
+            )
+        except RefusalError as refusal:
+            if refusal.available_bps <= free_bps:
+                raise
+        else:
+            if free_bps >= request.bandwidth_bps:
+                return path
+        message = f"host port {port} has only {format_rate(free_bps)} unreserved"
+        raise RefusalError("insufficient_bandwidth", message, free_bps)
+
+    def _unreserved(self, port: Port, flows: list[Flow]) -> tuple[float, Port]:
+        reserved_bps = sum(flow.reserved_bps for flow in flows)
+        return max(self._fabric.edge_capacity_bps(port) - reserved_bps, 0.0), port
+
+    def _host(self, ip: bytes) -> Host:
+        if ip not in self._hosts.by_ip:
+            raise RefusalError("unknown_host", f"no host answers at {format_ip(ip)}")
+        return self._hosts.by_ip[ip]
+
+    def _bring_up(self, leg: Leg, path: Path) -> None:
+        request = leg.request
+        src, dst = self._host(request.src), self._host(request.dst)
+        eth_type = IPV4 if len(request.src) == 4 else IPV6
+        key = FlowKey(src.mac, dst.mac, None, eth_type, *_traffic(request))
+        self._start(leg, key, src.port, dst.port, path, True)
+        rate, route = format_rate(request.bandwidth_bps), format_path(src.port.switch, path)
+        self._journal.info(f"reservation {leg.reservation_id}: {rate} for {key} on {route}")
+
+    def _start(
+        self, leg: Leg, key: FlowKey, ingress: Port, egress: Port, path: Path, metered: bool
+    ) -> None:
+        flow = Flow(self._flows.new_id(), key, ingress, egress, path)
+        self._attach(leg, flow)
+        if metered:
+            taken = ingress.switch.meter_ids
+            flow.meter_id = next(number for number in itertools.count(1) if number not in taken)
+            taken.add(flow.meter_id)
+            self._dataplane.set_meter(ingress.switch, flow.meter_id, flow.reserved_bps, True)
+        self._flows.install(flow, flow.hops())
+
+    def _attach(self, leg: Leg, flow: Flow) -> None:
+        flow.reserved_bps = leg.request.bandwidth_bps
+        leg.flow, leg.reason, leg.tried = flow, None, None
+        self._flows.register(flow, NEGLIGIBLE)
+
+    def _withdraw(self, leg: Leg) -> None:
+        if leg.flow is not None:
+            self._flows.end(leg.flow)
+            leg.flow = None
+            self._withdrawals += 1
+
+    def _report_down(self, leg: Leg, reason: str) -> None:
+        if reason != leg.reason:
+            leg.reason = reason
+            self._journal.warn(f"reservation {leg.reservation_id} is down: {reason}")
+
+    def _retry_later(self) -> None:
+        self._clock.after(_RETRY_S, self._clock.jobs.append, self._retry_all())
+
+    def _retry_all(self) -> Iterator[None]:
+        try:
+            for traffic, leg in list(self._legs.items()):
+                if self._legs.get(traffic) is leg and self._fabric.switches and not self.recovering:
+                    self._retry(leg)
+                    yield
+        finally:
+            self._retry_later()
+
+    def _retry(self, leg: Leg) -> None:
+        ends = [self._hosts.by_ip.get(ip) for ip in (leg.request.src, leg.request.dst)]
+        if leg.flow is not None:
+            macs = leg.flow.key.src_mac, leg.flow.key.dst_mac
+            if any(host and host.mac != mac for host, mac in zip(ends, macs)):
+                self.lose(leg.flow, "unknown_host")  # the address has gone to another host
+            return
+        self.locate(leg.request)
+        state = self._fabric.version, self._withdrawals, [host and host.port for host in ends]
+        if state != leg.tried:
+            leg.tried = state
+            try:
+                self._bring_up(leg, self._find_path(leg.request))
+            except RefusalError as refusal:
+                self._report_down(leg, refusal.reason)
+
+
+def _directions(request: Request) -> list[Request]:
+    if not request.bidirectional:
+        return [request]
+    back = replace(
+        request,
+        src=request.dst,
+        dst=request.src,
+        src_port=request.dst_port,
+        dst_port=request.src_port,
+        via=request.via[::-1],
+    )
+    return [request, back]
+
+
+def _traffic(
+    of: Request | FlowKey,
+) -> tuple[bytes | None, bytes | None, int | None, int | None, int | None]:
+    src, dst = (of.src, of.dst) if isinstance(of, Request) else (of.src_ip, of.dst_ip)
+    return src, dst, of.protocol, of.src_port, of.dst_port

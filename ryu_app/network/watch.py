@@ -1,0 +1,59 @@
+"""Warnings about the network as a whole: partitions, and configured links that never appear."""
+
+from __future__ import annotations
+
+from ryu_app.network.clock import Clock
+from ryu_app.network.fabric import Fabric
+from ryu_app.network.journal import Journal
+
+EXPECT_LINKS_S = 5.0
+_NAMES_SHOWN = 10
+
+
+class Watch:
+    def __init__(self, fabric: Fabric, clock: Clock, journal: Journal) -> None:
+        self._fabric = fabric
+        self._clock = clock
+        self._journal = journal
+        self._links_due_at: float | None = None
+        self._parts_reported = self._parts_last_seen = 1
+        clock.every(1.0, self._look)
+
+    def expect_links(self) -> None:
+        """Check the configured links once switches have stopped arriving."""
+        self._links_due_at = self._clock.now + EXPECT_LINKS_S
+
+    def _look(self) -> None:
+        if self._links_due_at is not None and self._clock.now >= self._links_due_at:
+            self._links_due_at = None
+            self._report_missing_links()
+        islands = self._fabric.islands()
+        parts = max(len(islands), 1)
+        # Seen twice, so that a switch whose links are still being found does not count.
+        if parts == self._parts_last_seen != self._parts_reported:
+            self._parts_reported = parts
+            if parts == 1:
+                self._journal.info("the network is whole again")
+            else:
+                names = _some([switch.name for island in islands[1:] for switch in island])
+                self._journal.warn(f"the network is partitioned in {parts}; cut off: {names}")
+        self._parts_last_seen = parts
+
+    def _report_missing_links(self) -> None:
+        names = [
+            " - ".join(
+                self._fabric.name_of(dpid) + (f":{port}" if port else "")
+                for dpid, port in zip(link.between, link.ports or (0, 0))
+            )
+            for link in self._fabric.missing_links()
+        ]
+        if names:
+            self._journal.warn_once(
+                frozenset(names),
+                f"a configured link has not appeared; check its dpids and ports: {_some(names)}",
+            )
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+    return ", ".join(names[:_NAMES_SHOWN]) + more
