@@ -1,0 +1,66 @@
+"""The first process in the lab's namespaces. It holds the Mininet network.
+
+It answers three requests in order: the user's working directory (the namespaces are ready),
+the topology (each host's process id), and optionally a request for the prompt (it was closed).
+"""
+
+from __future__ import annotations
+
+import os
+import resource
+import select
+import signal
+import sys
+import threading
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from topology.lab.system import LabError, run
+
+_MAX_OPEN_FILES = 16384
+
+
+def main(channel: Connection) -> None:
+    # Ctrl-C is for our parent. A handler, unlike SIG_IGN, is not passed on to the hosts' shells.
+    signal.signal(signal.SIGINT, lambda *_: None)
+    threading.Thread(target=_exit_on_hangup, args=[channel.fileno()], daemon=True).start()
+    try:
+        os.chdir(channel.recv())
+        _prepare_namespaces()
+        channel.send(None)
+
+        # Imported only now, so that the controller starts in the meantime.
+        from topology.lab.network import start_network
+        from topology.lab.prompt import run_prompt
+
+        network = start_network(channel.recv())
+        channel.send({host.name: host.pid for host in network.hosts})
+
+        channel.recv()
+        run_prompt(network)
+        channel.send(None)
+    except LabError as error:
+        channel.send(error)
+    signal.pause()
+
+
+def _exit_on_hangup(descriptor: int) -> None:
+    poller = select.poll()
+    poller.register(descriptor, select.POLLHUP)
+    poller.poll()
+    os._exit(0)
+
+
+def _prepare_namespaces() -> None:
+    run(["mount", "-t", "sysfs", "sysfs", "/sys"])  # the inherited one shows the machine's links
+    run(["ip", "link", "set", "lo", "up"])
+    # Otherwise each switch port would send neighbour discovery of its own, like a host.
+    switch_off_ipv6 = Path("/proc/sys/net/ipv6/conf/default/disable_ipv6")
+    if switch_off_ipv6.exists():
+        switch_off_ipv6.write_text("1")
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(_MAX_OPEN_FILES, most), most))
+
+
+if __name__ == "__main__":
+    main(Connection(int(sys.argv[1])))

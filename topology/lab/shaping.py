@@ -1,0 +1,30 @@
+"""Link shaping with tc: an HTB rate limit over a short drop-tail queue.
+
+Mininet's own shaping needs netem for the queue length, runs tc several times for each
+interface, and only prints its errors.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+FRAME_BYTES = 1514
+
+_QUEUE_S = 0.03
+_MIN_QUEUE_FRAMES = 8
+_BURST_S = 0.005  # lets a link make up for a late timer on a busy machine
+
+
+def shaping_script(capacities_bps: Mapping[str, float]) -> str:
+    """Input for ``tc -batch`` that holds each interface's transmissions to its capacity."""
+    lines = []
+    for interface, capacity_bps in capacities_bps.items():
+        burst_bytes = max(round(capacity_bps / 8 * _BURST_S), 2 * FRAME_BYTES)
+        queue_bytes = max(round(capacity_bps / 8 * _QUEUE_S), _MIN_QUEUE_FRAMES * FRAME_BYTES)
+        lines += [
+            f"qdisc add dev {interface} root handle 1: htb default 1",
+            f"class add dev {interface} parent 1: classid 1:1 htb rate {capacity_bps:.0f}bit"
+            f" burst {burst_bytes} cburst {burst_bytes} quantum {FRAME_BYTES}",
+            f"qdisc add dev {interface} parent 1:1 handle 10: bfifo limit {queue_bytes}",
+        ]
+    return "".join(f"{line}\n" for line in lines)
