@@ -4,23 +4,41 @@ from __future__ import annotations
 
 import difflib
 import ipaddress
+import string
 from pathlib import Path
 from typing import Annotated, Any, Literal, Optional
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from ryu_app.documents import Document, InputError, parse_document, read_text
+from ryu_app.documents import Document, InputError, Location, parse_document, read_text
 from ryu_app.units import parse_dpid, parse_number, parse_rate
 
 MAX_CONFIG_BYTES = 4 * 2**20
 _MAX_ERRORS_SHOWN = 10
+_SECONDS_IN = {"": 1, "s": 1, "sec": 1, "ms": 0.001, "min": 60}
+
+
+class _Conflict(ValueError):
+    """Two entries disagree. Pydantic blames the whole config, so this carries the entry."""
+
+    def __init__(self, entry: tuple[str, int], cause: str, first: tuple[str, int]) -> None:
+        super().__init__(f"{cause} {first[0]}[{first[1]}]")
+        self.entry = entry
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
 
 
 def _parse_seconds(value: object) -> float:
     text = str(value).strip().lower()
-    if text.endswith("ms"):
-        return parse_number(text[:-2]) / 1000
-    return parse_number(text.removesuffix("s"))
+    unit = text[len(text.rstrip(string.ascii_lowercase)) :]
+    if unit not in _SECONDS_IN or unit == text:
+        raise ValueError(f"{text!r:.60} is not a time; write one like 2, 2s or 500ms")
+    return parse_number(text.removesuffix(unit)) * _SECONDS_IN[unit]
 
 
 def _parse_pair(value: object) -> object:
@@ -114,15 +132,15 @@ class Config(Schema):
 
     @model_validator(mode="after")
     def _check_conflicts(self) -> Config:
-        claims: dict[object, tuple[str, object]] = {}
+        claims: dict[object, tuple[tuple[str, int], object]] = {}
 
-        def claim(thing: object, key: str, value: object, cause: str) -> None:
+        def claim(thing: object, key: tuple[str, int], value: object, cause: str) -> None:
             first_key, first_value = claims.setdefault(thing, (key, value))
             if first_value != value:
-                raise ValueError(f"{key}: {cause} {first_key}")
+                raise _Conflict(key, cause, first_key)
 
         for index, link in enumerate(self.links):
-            key = f"links[{index}]"
+            key = "links", index
             for end in zip(link.between, link.ports or ()):
                 claim(end, key, key, f"port {end[1]} of switch {end[0]} is already in")
             if link.ports is None:
@@ -130,21 +148,14 @@ class Config(Schema):
                 claim(frozenset(link.between), key, (link.capacity, link.cost), cause)
         for index, host in enumerate(self.hosts):
             if host.port is not None:
-                key = f"hosts[{index}]"
+                key = "hosts", index
                 cause = f"port {host.port} of switch {host.switch} is already in"
                 claim((host.switch, host.port), key, key, cause)
         for index, switch in enumerate(self.switches):
-            key = f"switches[{index}]"
+            key = "switches", index
             claim(switch.dpid, key, key, "the same dpid as")
             claim(switch.name, key, key, "the same name as")
         return self
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 def load_config(path: str | Path | None) -> Config:
@@ -158,9 +169,9 @@ def config_from(document: Document) -> Config:
     try:
         return Config.model_validate({} if document.value is None else document.value)
     except ValidationError as error:
-        problems = error.errors()
+        problems = error.errors(include_url=False)
         lines = [
-            f"{document.where(problem['loc'])}: {describe_problem(problem)}"
+            f"{document.where(_locate(problem))}: {describe_problem(problem)}"
             for problem in problems[:_MAX_ERRORS_SHOWN]
         ]
         if len(problems) > len(lines):
@@ -168,13 +179,20 @@ def config_from(document: Document) -> Config:
         raise InputError("\n".join(lines)) from None
 
 
+def _locate(problem: Any) -> Location:
+    error = problem.get("ctx", {}).get("error")
+    return error.entry if isinstance(error, _Conflict) else tuple(problem["loc"])
+
+
 def describe_problem(problem: Any) -> str:
     """Turn one of pydantic's errors into ``key: reason``."""
-    location, kind = problem["loc"], problem["type"]
+    location, kind = _locate(problem), problem["type"]
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location)[1:]
+    key = repr(key)[1:-1][:100]  # the user's own text, so it may be long or unprintable
     if kind == "extra_forbidden":
         known = {name for schema in Schema.__subclasses__() for name in schema.model_fields}
-        close = difflib.get_close_matches(location[-1], known - {location[-1]}, n=1, cutoff=0.75)
+        given = str(location[-1])[:100]
+        close = difflib.get_close_matches(given, known - {given}, n=1, cutoff=0.75)
         reason = "unknown key" + (f"; did you mean {close[0]!r}?" if close else "")
     elif kind == "value_error":
         reason = str(problem["ctx"]["error"])

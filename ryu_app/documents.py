@@ -8,15 +8,20 @@ from __future__ import annotations
 
 import codecs
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Union
+from typing import Any, NamedTuple, Union
 
 import yaml
 
 MAX_DEPTH = 32
-MAX_VALUES = 1_000_000
+MAX_VALUES = 500_000
+MAX_CHARACTERS = 20_000_000
+# Lines are kept down to ``links[0].between``. A deeper value is reported on its parent's line.
+_LOCATED_DEPTH = 3
+_SURROGATE_PAIR = re.compile(r"(?<!\\)\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")
 
 Location = tuple[Union[str, int], ...]
 
@@ -46,18 +51,32 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 def read_text(path: Path, max_bytes: int) -> str:
     """Read a file in UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252."""
-    data = read_bytes(path, max_bytes)
-    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
+    return decode(read_bytes(path, max_bytes), str(path))[0]
+
+
+def decode(data: bytes, name: str, declared: str | None = None) -> tuple[str, bool]:
+    """Return the text, and whether its code page was a guess. A mark outranks a declaration."""
+    if data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{name}: an archive or a workbook; unpack it, or save it as text")
+    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
     if not encodings and b"\0" in data[:2]:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    problem = ""
+    if not encodings and declared and not declared.lower().startswith("utf"):
+        encodings = [declared]
+    line = 1
     for encoding in encodings or ["utf-8", "cp1252"]:
         try:
-            return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
-        except UnicodeDecodeError as error:
-            line = data.count(b"\n", 0, error.start) + 1
-            problem = f"{path}, line {line}: not readable as text; save the file as UTF-8"
-    raise InputError(problem)
+            text = data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+        except UnicodeError as error:
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            continue
+        except LookupError:
+            raise InputError(f"{name}, line 1: unknown encoding {encoding!r}") from None
+        text = text.lstrip("\ufeff").removesuffix("\x1a")  # a doubled mark; DOS's end of file
+        if "\0" not in text:
+            return text, not encodings and encoding == "cp1252"
+        line = text.count("\n", 0, text.index("\0")) + 1
+    raise InputError(f"{name}, line {line}: not readable as text; save the file as UTF-8")
 
 
 @dataclass
@@ -78,85 +97,128 @@ class Document:
 
 def parse_document(text: str, name: str) -> Document:
     """Parse YAML or JSON. Keys are folded to lower case."""
-    if "\t" in text and _is_json(text):
-        text = text.replace("\t", " ")  # YAML forbids the tabs that JSON may be indented with
-    builder = _Builder(name, yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader)))
+    if ("\t" in text or _SURROGATE_PAIR.search(text)) and _is_json(text):
+        # The two things that JSON allows and YAML does not.
+        text = _SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text)
+        text = text.replace("\t", " ")
     try:
-        return builder.build()
+        events = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+        return _Builder(name, events).build()
     except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{name}{line}: not valid YAML or JSON: {error.problem}") from None
-    except yaml.YAMLError as error:
-        raise InputError(f"{name}: not a text file: {str(error).splitlines()[0]}") from None
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        cause = error.problem
+        if "\t" in "".join(text.split("\n", line)[line - 1 : line]):
+            cause = "it has a tab; indent with spaces"
+        elif error.context_mark and error.context_mark.line + 1 < line:
+            cause = f"{cause}, {error.context} from line {error.context_mark.line + 1}"
+        raise InputError(f"{name}, line {line}: not valid YAML or JSON: {cause}") from None
+    except yaml.reader.ReaderError as error:
+        found = yaml.reader.Reader.NON_PRINTABLE.search(text)
+        line = text.count("\n", 0, found.start() if found else 0) + 1
+        raise InputError(f"{name}, line {line}: not readable as text: {error.reason}") from None
 
 
 def _is_json(text: str) -> bool:
     try:
-        json.loads(text)
+        json.loads(text, object_pairs_hook=len)  # the hook lets each object go at once
     except (ValueError, RecursionError):
         return False
     return True
 
 
+class _Anchor(NamedTuple):
+    value: Any
+    values: int
+    characters: int
+    height: int
+
+
 class _Builder:
-    """Builds a document from YAML's events, and counts an alias at the size of its anchor."""
+    """Builds a document from YAML's events. An alias counts as a full copy of its anchor."""
 
     def __init__(self, name: str, events: Iterator[Any]) -> None:
         self._document = Document(name)
         self._events = events
-        self._anchors: dict[str, tuple[Any, int]] = {}
+        self._anchors: dict[str, _Anchor] = {}
         self._values = 0
+        self._characters = 0
 
     def build(self) -> Document:
         for event in self._events:
             if isinstance(event, yaml.NodeEvent):
-                if self._document.value is not None:
+                value, _ = self._value(event, (), 0)
+                if self._document.value is None:
+                    self._document.value = value
+                elif value is not None:
                     raise self._error(event, "a second document; a file holds one")
-                self._document.value = self._value(event, ())
         return self._document
 
-    def _value(self, event: Any, location: Location) -> Any:
-        if len(location) > MAX_DEPTH:
-            raise self._error(event, f"nested more than {MAX_DEPTH} deep")
-        self._document.lines.setdefault(location, event.start_mark.line + 1)
-        before = self._values
-        self._values += 1
+    def _value(self, event: Any, location: Location, depth: int) -> tuple[Any, int]:
+        """Return the value that starts with this event, and how many levels lie within it."""
+        values, characters = self._values, self._characters
         value: Any
+        height = 0
         if isinstance(event, yaml.AliasEvent):
-            if event.anchor not in self._anchors:
-                raise self._error(event, f"the alias *{event.anchor} has no anchor before it")
-            value, size = self._anchors[event.anchor]
-            self._values += size
-        elif isinstance(event, yaml.ScalarEvent):
+            anchor = self._anchors.get(event.anchor or "")
+            if anchor is None:
+                raise self._error(event, f"the alias *{event.anchor:.60} has no anchor before it")
+            self._count(event, anchor.values, anchor.characters, depth + anchor.height)
+            return anchor.value, anchor.height
+        if isinstance(event, yaml.ScalarEvent):
+            self._count(event, 1, len(event.value), depth)
             empty = not event.style and event.value.lower() in ("", "~", "null")
             value = None if empty else event.value
-        elif isinstance(event, yaml.SequenceStartEvent):
-            value = [self._value(item, (*location, n)) for n, item in enumerate(self._members())]
         else:
-            value = self._mapping(location)
+            self._count(event, 1, 0, depth)
+            value, height = self._collection(event, location, depth)
+        if event.anchor:
+            self._anchors[event.anchor] = _Anchor(
+                value, self._values - values, self._characters - characters, height
+            )
+        return value, height
+
+    def _collection(self, start: Any, location: Location, depth: int) -> tuple[Any, int]:
+        is_list = isinstance(start, yaml.SequenceStartEvent)
+        members: dict[Any, Any] = {}
+        height = 0
+        while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
+            key = len(members) if is_list else self._key(event, members)
+            inner = location
+            if depth < _LOCATED_DEPTH:
+                inner = (*location, key)
+                self._document.lines[inner] = event.start_mark.line + 1
+            members[key], below = self._value(
+                event if is_list else next(self._events), inner, depth + 1
+            )
+            height = max(height, below + 1)
+        if is_list:
+            return list(members.values()), height
+        merged = members.pop("<<", [])
+        for defaults in merged if isinstance(merged, list) else [merged]:
+            if not isinstance(defaults, dict):
+                raise self._error(start, "'<<' merges keys with values only")
+            for key, value in defaults.items():
+                members.setdefault(key, value)
+        return members, height
+
+    def _key(self, event: Any, siblings: dict[Any, Any]) -> str:
+        if not isinstance(event, yaml.ScalarEvent):
+            raise self._error(event, "a key must be plain text")
+        self._characters += len(event.value)
+        key: str = event.value.strip().lower()
+        if key in siblings:
+            raise self._error(event, f"the key {key!r:.60} is given twice")
+        return key
+
+    def _count(self, event: Any, values: int, characters: int, depth: int) -> None:
+        self._values += values
+        self._characters += characters
+        if depth > MAX_DEPTH:
+            raise self._error(event, f"nested more than {MAX_DEPTH} deep")
         if self._values > MAX_VALUES:
             raise self._error(event, f"expands to more than {MAX_VALUES:,} values")
-        if event.anchor and not isinstance(event, yaml.AliasEvent):
-            self._anchors[event.anchor] = value, self._values - before
-        return value
-
-    def _mapping(self, location: Location) -> dict[str, Any]:
-        mapping: dict[str, Any] = {}
-        for event in self._members():
-            if not isinstance(event, yaml.ScalarEvent):
-                raise self._error(event, "a key must be plain text")
-            key = event.value.strip().lower()
-            if key in mapping:
-                raise self._error(event, f"the key {key!r} is given twice")
-            self._document.lines[(*location, key)] = event.start_mark.line + 1
-            mapping[key] = self._value(next(self._events), (*location, key))
-        if isinstance(mapping.get("<<"), dict):
-            return {**mapping.pop("<<"), **mapping}
-        return mapping
-
-    def _members(self) -> Iterator[Any]:
-        while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
-            yield event
+        if self._characters > MAX_CHARACTERS:
+            raise self._error(event, f"expands to more than {MAX_CHARACTERS:,} characters")
 
     def _error(self, event: Any, cause: str) -> InputError:
         return InputError(f"{self._document.name}, line {event.start_mark.line + 1}: {cause}")

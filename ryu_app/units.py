@@ -6,43 +6,50 @@ import math
 import re
 
 _RATE = re.compile(
-    r"(?P<number>[-+]?[\d.,_]+(?:e[-+]?\d+)?)\s*(?P<prefix>[kmgt]?)\s*"
+    r"(?P<number>[-+]?[\d.,_' ]*[\d.](?:e[-+]?\d+)?) ?(?P<prefix>[kmgt]?) ?"
     r"(?P<unit>(?:b|bits?|bytes?)(?:ps|/s|/sec)?)?",
     re.IGNORECASE,
+)
+_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?P<separator>[.,'\s])\d{3}((?P=separator)\d{3})*((?!(?P=separator))[.,]\d+)?"
 )
 _PREFIXES = {"t": 1e12, "g": 1e9, "m": 1e6, "k": 1e3, "": 1.0}
 
 
 def parse_number(value: object) -> float:
-    """Read a finite number, with a decimal point or an unambiguous decimal comma."""
-    text = str(value).strip()
+    """Read a finite number. A decimal comma and thousands separators must be unambiguous."""
+    text = str(value).strip().replace("−", "-")
     if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text):
         raise ValueError(
             f"{text!r} is ambiguous; write {text.replace(',', '')} or {text.replace(',', '.')}"
         )
+    grouped = _GROUPED.fullmatch(text)
+    # A lone point is a decimal point, even before three digits.
+    if grouped and not re.fullmatch(r"[-+]?\d+\.\d+", text):
+        text = text.replace(grouped["separator"], "")
     try:
         number = float(text.replace(",", "."))
     except ValueError:
         number = math.nan
     if not math.isfinite(number):
-        raise ValueError(f"{text!r} is not a number")
+        raise ValueError(f"{text!r:.60} is not a number")
     return number
 
 
 def parse_rate(value: object) -> float:
     """Read a rate such as ``100M``, ``1 Gbit/s`` or ``2.5e6``, in bit/s."""
-    text = str(value).strip()
+    text = " ".join(str(value).split())
     match = _RATE.fullmatch(text)
     if match is None:
-        raise ValueError(f"{text!r} is not a rate; write one like 100Mbps or 1 Gbit/s")
+        raise ValueError(f"{text!r:.60} is not a rate; write one like 100Mbps or 1 Gbit/s")
     unit = match["unit"] or ""
     if unit in ("B", "Bps", "B/s", "B/sec") or unit.lower().startswith("byte"):
-        raise ValueError(f"{text!r} is in bytes; give the rate in bits, like 100Mbps")
+        raise ValueError(f"{text!r:.60} is in bytes; give the rate in bits, like 100Mbps")
     rate_bps = parse_number(match["number"]) * _PREFIXES[match["prefix"].lower()]
     if not 0 < rate_bps <= 1e18:
-        raise ValueError(f"{text!r} is out of range; a rate must be positive, up to 1e18 bit/s")
+        raise ValueError(f"{text!r:.60} is out of range; a rate must be positive, up to 1e18 bit/s")
     if rate_bps < 1000:
-        raise ValueError(f"{text!r} is under 1 kbit/s; give it a unit, like 100Mbps")
+        raise ValueError(f"{text!r:.60} is under 1 kbit/s; give it a unit, like 100Mbps")
     return rate_bps
 
 
@@ -68,11 +75,11 @@ def parse_dpid(value: object) -> int:
         dpid = int(text)
     else:
         raise ValueError(
-            f"{str(value)!r} is not a datapath id; write one like 31, 0x1f, "
+            f"{str(value)!r:.60} is not a datapath id; write one like 31, 0x1f, "
             "000000000000001f or 00:00:00:00:00:00:00:1f"
         )
     if not 0 <= dpid < 2**64:
-        raise ValueError(f"datapath id {text} does not fit in 64 bits")
+        raise ValueError(f"datapath id {text:.60} does not fit in 64 bits")
     return dpid
 
 
