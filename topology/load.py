@@ -2,19 +2,33 @@
 
 from __future__ import annotations
 
+import os
+from dataclasses import replace
 from pathlib import Path
 
-from ryu_app.config import MAX_CONFIG_BYTES
-from ryu_app.documents import InputError, parse_document, read_text
-from topology.generators import built_in
+from ryu_app.documents import InputError
+from topology.costs import with_costs
+from topology.generators import BUILT_IN, built_in
 from topology.model import Topology
-from topology.readers.config_file import read_config
+from topology.readers.files import read_file
+from topology.readers.hub import from_topohub
 
 
 def load_topology(spec: str, cost: str = "hops") -> Topology:
-    """Load a built-in network or a file. Raises `InputError`."""
-    if cost != "hops":
-        raise InputError(f"{spec}: its links have no attribute {cost!r}")
-    return built_in(spec) or read_config(
-        parse_document(read_text(Path(spec), MAX_CONFIG_BYTES), spec)
-    )
+    """Load a built-in network, a file or a topohub network. Raises `InputError`.
+
+    ``cost`` is ``hops``, ``distance`` or the name of a link attribute.
+    """
+    topology = built_in(spec)
+    if topology is not None:
+        topology = replace(topology, geographic=topology.name == "nsfnet")
+    elif os.path.exists(spec):
+        topology = read_file(Path(spec))
+    else:
+        topology = from_topohub(spec)
+    if topology is None:
+        raise InputError(
+            f"{spec}: no such file, and not a built-in network ({', '.join(BUILT_IN)}) "
+            "or a topohub name (like sndlib/nobel-eu or topozoo/Abilene)"
+        )
+    return with_costs(topology, cost)

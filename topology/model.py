@@ -22,6 +22,7 @@ class Link:
     cost: float = 1
     ports: tuple[int, int] | None = None
     attributes: Mapping[str, object] = field(default_factory=dict, compare=False)
+    origin: str = field(default="", compare=False)  # the file and line, for messages
 
 
 @dataclass(frozen=True)
@@ -40,3 +41,4 @@ class Topology:
     demands: Mapping[tuple[int, int], float] = field(default_factory=dict)  # by dpids, any unit
     settings: Mapping[str, object] = field(default_factory=dict)  # other keys of a config file
     notes: tuple[str, ...] = ()  # what a reader dropped or assumed, to be told to the user
+    geographic: bool = False  # positions are longitude and latitude

@@ -31,8 +31,9 @@ def read_config(document: Document) -> Topology:
             link.cost or 1,
             link.ports,
             {} if link.cost is None else {"cost": link.cost},
+            document.where(("links", index)),
         )
-        for link in config.links
+        for index, link in enumerate(config.links)
     ]
     hosts = [Host(host.switch, host.port, host.capacity) for host in config.hosts]
     return Topology(
