@@ -2,7 +2,17 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
 import click
+
+from ryu_app.documents import InputError
+from topology.load import load_topology
+from topology.model import Topology
+
+OUTPUT_FILE = click.Path(dir_okay=False, writable=True, readable=False, path_type=Path)
 
 cost_option = click.option(
     "--cost",
@@ -11,3 +21,26 @@ cost_option = click.option(
     metavar="hops|distance|ATTRIBUTE",
     help="What a link costs. With hops, the costs written in a config file hold.",
 )
+
+
+def load_and_tell(spec: str, cost: str) -> Topology:
+    """Load a network for a command, and print its notes on standard error."""
+    try:
+        topology = load_topology(spec, cost)
+    except InputError as error:
+        raise click.ClickException(str(error)) from None
+    tell(topology.notes)
+    return topology
+
+
+def tell(notes: Iterable[str]) -> None:
+    for note in notes:
+        click.echo(f"Note: {note}", err=True)
+
+
+def check_output(path: Path, spec: str) -> None:
+    """Refuse a path that cannot be written, before the work whose result goes there."""
+    if not os.path.isdir(path.parent) or not os.access(path.parent, os.W_OK):
+        raise click.ClickException(f"{path}: {path.parent} is not a directory that can be written")
+    if os.path.exists(path) and os.path.exists(spec) and path.samefile(spec):
+        raise click.ClickException(f"{path}: this is the network's own file; choose another name")
