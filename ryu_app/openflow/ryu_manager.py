@@ -4,11 +4,12 @@ Ryu 4.34 imports ``eventlet.wsgi.ALREADY_HANDLED``, which eventlet 0.30.3 remove
 name first is all that it takes; none of Ryu's files is changed.
 """
 
-import eventlet.wsgi
+from ryu_app.openflow.launch import import_eventlet
 
 if __name__ == "__main__":
-    if not hasattr(eventlet.wsgi, "ALREADY_HANDLED"):
-        eventlet.wsgi.ALREADY_HANDLED = object()
+    wsgi = import_eventlet().wsgi
+    if not hasattr(wsgi, "ALREADY_HANDLED"):
+        wsgi.ALREADY_HANDLED = object()
 
     from ryu.cmd.manager import main
 

@@ -1,0 +1,141 @@
+"""Reading the few header fields that matter, the way a switch reads them.
+
+Ryu's `packet.Packet` is slow, raises on some valid frames, and invents ports for fragments.
+"""
+
+from __future__ import annotations
+
+import struct
+
+from ryu_app.network.packets import (
+    ARP,
+    BULK,
+    ICMP,
+    ICMPV6,
+    IPV4,
+    IPV6,
+    LIGHT,
+    NEGLIGIBLE,
+    PROTOCOLS_WITH_PORTS,
+    TAGGED,
+    TCP,
+    FlowKey,
+    Packet,
+)
+
+_ETHERNET = struct.Struct("!6s6sH")
+_TWO_SHORTS = struct.Struct("!HH")
+_IPV4 = struct.Struct("!BxH2xHxB2x4s4s")
+_IPV6 = struct.Struct("!B3xHBx16s16s")
+_ARP = struct.Struct("!HHBB2x6s4s10x")
+
+_VLAN_TYPES = (0x8100, 0x88A8)
+_MIN_ETH_TYPE = 0x0600  # anything less is an IEEE 802.3 length
+_NO_MAC = bytes(6)
+_FRAGMENT, _AUTHENTICATION = 44, 51
+_EXTENSION_HEADERS = frozenset({0, 43, _FRAGMENT, _AUTHENTICATION, 60})
+_SOLICITATION, _ADVERTISEMENT = 135, 136
+_SYN, _RST, _ACK = 0x02, 0x04, 0x10
+# DNS, DHCP, NTP, NetBIOS names, SNMP, DHCPv6, mDNS
+_CHATTY_PORTS = frozenset({53, 67, 68, 123, 137, 161, 162, 546, 547, 5353})
+_SMALL_SEGMENT_BYTES = 200
+
+_new_key = tuple.__new__  # three times as fast as FlowKey(...)
+
+
+class MalformedError(ValueError):
+    pass
+
+
+def parse(data: bytes, length: int) -> Packet:
+    """Read a frame that had this length before any truncation. Raises `MalformedError`."""
+    try:
+        dst_mac, src_mac, eth_type = _ETHERNET.unpack_from(data)
+        if src_mac[0] & 1 or src_mac == _NO_MAC:
+            raise MalformedError("its source is not a unicast address")
+        offset, vlan = 14, 0
+        if eth_type in _VLAN_TYPES:
+            tag, eth_type = _TWO_SHORTS.unpack_from(data, offset)
+            offset, vlan = 18, TAGGED | tag & 0xFFF
+        if eth_type == IPV4:
+            src_ip, dst_ip, protocol, start, end = _ipv4(data, offset)
+        elif eth_type == IPV6:
+            src_ip, dst_ip, protocol, start, end = _ipv6(data, offset)
+        else:
+            key = FlowKey(src_mac, dst_mac, vlan, eth_type)
+            if eth_type == ARP:
+                return Packet(data, key, None, _arp_sender(data, offset, src_mac))
+            return Packet(data, key, LIGHT if eth_type >= _MIN_ETH_TYPE else None)
+        if end > length:
+            raise MalformedError("it is shorter than its IP header says")
+
+        src_port = dst_port = claimed_ip = None
+        weight: float | None = BULK
+        if protocol in PROTOCOLS_WITH_PORTS:
+            src_port = dst_port = 0  # what every fragment matches with, the first one too
+            if start:
+                if end - start < (20 if protocol == TCP else 8):
+                    raise MalformedError("its transport header is cut short")
+                src_port, dst_port = _TWO_SHORTS.unpack_from(data, start)
+                if src_port in _CHATTY_PORTS or dst_port in _CHATTY_PORTS:
+                    weight = NEGLIGIBLE
+                elif protocol == TCP:
+                    weight = _tcp_weight(data[start + 13], end - start)
+        elif protocol in (ICMP, ICMPV6):
+            weight = NEGLIGIBLE
+            if start and eth_type == IPV6 and data[start] in (_SOLICITATION, _ADVERTISEMENT):
+                weight = None
+                claimed_ip = (
+                    src_ip if data[start] == _SOLICITATION else data[start + 8 : start + 24]
+                )
+                if len(claimed_ip) < 16 or not any(claimed_ip):
+                    claimed_ip = None
+    except (struct.error, IndexError):
+        raise MalformedError("a header is cut short") from None
+    fields = src_mac, dst_mac, vlan, eth_type, src_ip, dst_ip, protocol, src_port, dst_port
+    return Packet(data, _new_key(FlowKey, fields), weight, claimed_ip)
+
+
+def _ipv4(data: bytes, offset: int) -> tuple[bytes, bytes, int, int, int]:
+    """Return addresses, protocol, and where the payload starts (0 in a fragment) and ends."""
+    first, total, fragment, protocol, src_ip, dst_ip = _IPV4.unpack_from(data, offset)
+    header = (first & 0xF) * 4
+    if first >> 4 != 4 or not 20 <= header <= total:
+        raise MalformedError("its IPv4 header is invalid")
+    return src_ip, dst_ip, protocol, 0 if fragment & 0x3FFF else offset + header, offset + total
+
+
+def _ipv6(data: bytes, offset: int) -> tuple[bytes, bytes, int, int, int]:
+    first, payload, protocol, src_ip, dst_ip = _IPV6.unpack_from(data, offset)
+    if first >> 4 != 6:
+        raise MalformedError("its IPv6 header is invalid")
+    start = offset + 40
+    end = start + payload
+    fragmented = False
+    while protocol in _EXTENSION_HEADERS:
+        size = (data[start + 1] + 1) * 8
+        if protocol == _AUTHENTICATION:
+            size = (data[start + 1] + 2) * 4
+        elif protocol == _FRAGMENT:
+            size, position = 8, _TWO_SHORTS.unpack_from(data, start)[1]
+            if position & 0xFFF8:  # Open vSwitch gives later fragments the protocol 44
+                return src_ip, dst_ip, _FRAGMENT, 0, end
+            fragmented = bool(position & 1)
+        protocol, start = data[start], start + size
+    if start > end:
+        raise MalformedError("its IPv6 extension headers overrun it")
+    return src_ip, dst_ip, protocol, 0 if fragmented else start, end
+
+
+def _arp_sender(data: bytes, offset: int, src_mac: bytes) -> bytes | None:
+    *kinds, sender_mac, sender_ip = _ARP.unpack_from(data, offset)
+    if kinds[1:] != [IPV4, 6, 4]:
+        raise MalformedError("its ARP header is not for IPv4 over Ethernet")
+    return sender_ip if sender_mac == src_mac and any(sender_ip) else None
+
+
+def _tcp_weight(flags: int, size: int) -> float:
+    """Guess that the side that opens a connection will send, and the other acknowledge."""
+    if flags & _RST:
+        return NEGLIGIBLE
+    return BULK if flags & (_SYN | _ACK) == _SYN or size > _SMALL_SEGMENT_BYTES else LIGHT

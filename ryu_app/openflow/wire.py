@@ -1,0 +1,117 @@
+"""The numbers of OpenFlow 1.3 that we use, and how our rules are marked and matched."""
+
+from __future__ import annotations
+
+import struct
+
+from ryu_app.network.packets import IPV4, SCTP, TCP, UDP, FlowKey
+
+VERSION = 4
+HEADER = struct.Struct("!BBHI")  # version, type, length, xid
+
+HELLO, ERROR, ECHO_REQUEST, ECHO_REPLY = 0, 1, 2, 3
+FEATURES_REPLY, SET_CONFIG = 6, 9
+PACKET_IN, FLOW_REMOVED, PORT_STATUS, PACKET_OUT, FLOW_MOD = 10, 11, 12, 13, 14
+MULTIPART_REQUEST, MULTIPART_REPLY, BARRIER_REQUEST, BARRIER_REPLY = 18, 19, 20, 21
+METER_MOD = 29
+
+FLOW_STATS, PORT_STATS, METER_CONFIG, PORT_DESC = 1, 4, 10, 13  # kinds of multipart
+OUTPUT, APPLY_ACTIONS, METER = 0, 4, 6  # an action, and two instructions
+MAX_PORT, IN_PORT, CONTROLLER = 0xFFFFFF00, 0xFFFFFFF8, 0xFFFFFFFD
+ANY = NO_BUFFER = 0xFFFFFFFF
+
+# Our requests have xids of their own, since Ryu and other apps share the connection.
+# The low bits of a barrier's xid are its token.
+XID_MASK, XID = 0xFFF00000, 0x4D400000
+XID_SURVEY = XID | 0xFFFFF
+XID_OTHER = XID | 0xFFFFE
+
+# A cookie is "MM", two flags and a flow's id. Rules without that mark are never touched.
+COOKIE_MASK, COOKIE = 0xFFFF << 48, 0x4D4D << 48
+INGRESS, EGRESS = 1 << 47, 1 << 46
+
+MISS_PRIORITY, BLOCK_PRIORITY, FLOW_PRIORITY, RESERVED_PRIORITY = 0, 1, 100, 200
+
+
+def _oxm(field: int, size: int) -> int:
+    return 0x8000 << 16 | field << 9 | size
+
+
+OXM_IN_PORT = _oxm(0, 4)
+_ETH_DST, _ETH_SRC, _ETH_TYPE, _VLAN = _oxm(3, 6), _oxm(4, 6), _oxm(5, 2), _oxm(6, 2)
+_PROTOCOL = _oxm(10, 1)
+_IPV4_SRC, _IPV4_DST, _IPV6_SRC, _IPV6_DST = _oxm(11, 4), _oxm(12, 4), _oxm(26, 16), _oxm(27, 16)
+_PORTS = {
+    TCP: (_oxm(13, 2), _oxm(14, 2)),
+    UDP: (_oxm(15, 2), _oxm(16, 2)),
+    SCTP: (_oxm(17, 2), _oxm(18, 2)),
+}
+_ETHERNET = struct.Struct("!I6sI6sIH")
+_IPV4 = struct.Struct("!I4sI4s")
+_IPV6 = struct.Struct("!I16sI16s")
+_BYTE = struct.Struct("!IB")
+_SHORT = struct.Struct("!IH")
+
+
+def priority_of(key: FlowKey) -> int:
+    """A reservation outranks flows, and a more specific reservation a less specific one."""
+    if key.vlan is not None:
+        return FLOW_PRIORITY
+    given = [field is not None for field in (key.protocol, key.src_port, key.dst_port)]
+    return RESERVED_PRIORITY + given[0] + 2 * given[1] + 4 * given[2]
+
+
+def encode_key(key: FlowKey) -> bytes:
+    src_mac, dst_mac, vlan, eth_type, src_ip, dst_ip, protocol, src_port, dst_port = key
+    fields = _ETHERNET.pack(_ETH_DST, dst_mac, _ETH_SRC, src_mac, _ETH_TYPE, eth_type)
+    if vlan is not None:  # 0 matches untagged frames; no field at all would match any tag
+        fields += _SHORT.pack(_VLAN, vlan)
+    if src_ip is None:
+        return fields
+    if protocol is not None:
+        fields += _BYTE.pack(_PROTOCOL, protocol)
+    if eth_type == IPV4:
+        fields += _IPV4.pack(_IPV4_SRC, src_ip, _IPV4_DST, dst_ip)
+    else:
+        fields += _IPV6.pack(_IPV6_SRC, src_ip, _IPV6_DST, dst_ip)
+    if protocol in _PORTS:
+        if src_port is not None:
+            fields += _SHORT.pack(_PORTS[protocol][0], src_port)
+        if dst_port is not None:
+            fields += _SHORT.pack(_PORTS[protocol][1], dst_port)
+    return fields
+
+
+def decode_match(data: bytes, offset: int) -> tuple[dict[int, bytes], int]:
+    """Return the fields of the match at this offset, by OXM header, and the offset after it."""
+    (length,) = struct.unpack_from("!H", data, offset + 2)
+    fields = {}
+    at = offset + 4
+    while at < offset + length:
+        (header,) = struct.unpack_from("!I", data, at)
+        fields[header] = data[at + 4 : at + 4 + (header & 0xFF)]
+        at += 4 + (header & 0xFF)
+    return fields, offset + (length + 7) // 8 * 8
+
+
+def decode_key(fields: dict[int, bytes]) -> FlowKey | None:
+    """Undo `encode_key`. Return None for a match that it cannot have made."""
+
+    def number(header: int) -> int | None:
+        return int.from_bytes(fields[header], "big") if header in fields else None
+
+    eth_type, protocol = number(_ETH_TYPE), number(_PROTOCOL)
+    if eth_type is None or _ETH_SRC not in fields or _ETH_DST not in fields:
+        return None
+    src_port, dst_port = map(number, _PORTS.get(protocol or 0, (0, 0)))
+    return FlowKey(
+        fields[_ETH_SRC],
+        fields[_ETH_DST],
+        number(_VLAN),
+        eth_type,
+        fields.get(_IPV4_SRC) or fields.get(_IPV6_SRC),
+        fields.get(_IPV4_DST) or fields.get(_IPV6_DST),
+        protocol,
+        src_port,
+        dst_port,
+    )
