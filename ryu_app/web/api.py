@@ -1,0 +1,142 @@
+"""The routes under /api/v1. `static/openapi.json` describes them."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import Callable
+
+from flask import Blueprint, Response, current_app, request, url_for
+from werkzeug.exceptions import RequestEntityTooLarge
+
+from ryu_app.network.core import Network
+from ryu_app.store import Store
+from ryu_app.web import lookup, views
+from ryu_app.web.access import Call, Json, T, in_slices
+from ryu_app.web.explain import explain_path
+from ryu_app.web.guards import MAX_BODY_BYTES
+from ryu_app.web.paging import flows_page
+from ryu_app.web.schemas import (
+    FlowsQuery,
+    PageQuery,
+    PathQuery,
+    ReservationBody,
+    S,
+    read_json,
+    validate,
+)
+from ryu_app.web.steering import Steering, find_reservation
+
+_encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
+
+
+def reading_routes(call: Call) -> Blueprint:
+    routes = Blueprint("reading", __name__)
+
+    def listing(
+        name: str, things: Sequence[T], describe: Callable[[Network, T], Json], **rest: object
+    ) -> Response:
+        """Answer ``{name: [...], **rest}``, encoding each slice as it comes."""
+        parts = [_encode(part)[1:-1] for part in in_slices(call, things, describe)]
+        fields = [f'"{name}":[{",".join(parts)}]']
+        fields += [f'"{key}":{_encode(value)}' for key, value in rest.items()]
+        return Response("{" + ",".join(fields) + "}\n", mimetype="application/json")
+
+    def first(things: Callable[[Network], Iterable[T]]) -> list[T]:
+        limit = _query(PageQuery).limit
+        return call(lambda network: list(islice(things(network), limit)))
+
+    @routes.get("/status")
+    def status() -> Json:
+        return call(views.status)
+
+    @routes.get("/switches")
+    def switches() -> Response:
+        found = call(lambda network: sorted(network.fabric.switches.items()))
+        return listing("switches", [switch for _, switch in found], views.switch)
+
+    @routes.get("/links")
+    def links() -> Response:
+        found = call(lambda network: list(network.fabric.links()))
+        found.sort(key=lambda link: (link.tail, link.src.number))
+        drained = call(lambda net: [views.end(net, end) for end in sorted(net.fabric.drained)])
+        return listing("links", found, views.link, drained_ports=drained)
+
+    @routes.get("/links/<path:link_id>")
+    def link(link_id: str) -> Json:
+        return call(lambda network: views.link_with_history(network, lookup.link(network, link_id)))
+
+    @routes.get("/hosts")
+    def hosts() -> Response:
+        return listing("hosts", first(lambda network: network.hosts.by_mac.values()), views.host)
+
+    @routes.get("/flows")
+    def flows() -> Response:
+        page = flows_page(call, _query(FlowsQuery))
+        return listing("flows", page.flows, views.flow, total=page.total, next=page.next)
+
+    @routes.get("/path")
+    def path() -> Json:
+        query = _query(PathQuery)
+        return explain_path(call, query.src, query.dst)
+
+    @routes.get("/reservations")
+    def reservations() -> Response:
+        found = first(lambda network: network.reservations.by_id.values())
+        return listing("reservations", found, views.reservation)
+
+    @routes.get("/reservations/<reservation_id>")
+    def reservation(reservation_id: str) -> Json:
+        return call(lambda net: views.reservation(net, find_reservation(net, reservation_id)))
+
+    @routes.get("/events")
+    def events() -> Response:
+        newest = first(lambda network: reversed(network.journal.events))
+        return listing("events", newest, views.event)
+
+    @routes.get("/openapi.json")
+    def openapi() -> Response:
+        return current_app.send_static_file("openapi.json")
+
+    return routes
+
+
+def steering_routes(call: Call, store: Store) -> Blueprint:
+    routes = Blueprint("steering", __name__)
+    steering = Steering(call, store)
+
+    @routes.post("/reservations")
+    def reserve() -> tuple[Json, int, dict[str, str]]:
+        made = steering.reserve(validate(ReservationBody, read_json(_body())))
+        return made, 201, {"Location": url_for("reading.reservation", reservation_id=made["id"])}
+
+    @routes.delete("/reservations/<reservation_id>")
+    def release(reservation_id: str) -> Response:
+        steering.release(reservation_id)
+        return Response(status=204)
+
+    @routes.put("/links/<path:link_id>/drain")
+    def drain(link_id: str) -> Json:
+        return steering.drain(link_id)
+
+    @routes.delete("/links/<path:link_id>/drain")
+    def undrain(link_id: str) -> Response:
+        steering.undrain(link_id)
+        return Response(status=204)
+
+    return routes
+
+
+def _query(schema: type[S]) -> S:
+    return validate(schema, request.args.to_dict())
+
+
+def _body() -> bytes:
+    # A chunked body has no length for the guard to check beforehand.
+    body = b""
+    while part := request.stream.read(MAX_BODY_BYTES):
+        body += part
+        if len(body) > MAX_BODY_BYTES:
+            raise RequestEntityTooLarge
+    return body

@@ -1,0 +1,80 @@
+"""The WSGI application: the routes behind their guards, with every error as JSON."""
+
+from __future__ import annotations
+
+from flask import Flask, Response, jsonify, request
+from werkzeug.exceptions import HTTPException, MethodNotAllowed
+
+from ryu_app.config import HttpConfig
+from ryu_app.network.admission import RefusalError
+from ryu_app.network.journal import log
+from ryu_app.store import Store, StoreError
+from ryu_app.web import metrics
+from ryu_app.web.access import ApiError, Call
+from ryu_app.web.api import reading_routes, steering_routes
+from ryu_app.web.guards import MAX_BODY_BYTES, check_request
+
+_HEADERS = {
+    "Cache-Control": "no-cache",
+    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+def create_app(http: HttpConfig, call: Call, store: Store) -> Flask:
+    app = Flask(__name__)
+    app.json.sort_keys = False  # type: ignore[attr-defined]
+    app.before_request(lambda: check_request(http))
+    app.after_request(_add_headers)
+    app.register_error_handler(Exception, _answer_error)
+    app.register_blueprint(reading_routes(call), url_prefix="/api/v1")
+    app.register_blueprint(steering_routes(call, store), url_prefix="/api/v1")
+    app.add_url_rule("/", "dashboard", lambda: app.send_static_file("index.html"))
+    app.add_url_rule(
+        "/metrics",
+        "metrics",
+        lambda: Response(metrics.render(call), content_type=metrics.CONTENT_TYPE),
+    )
+    return app
+
+
+def _add_headers(response: Response) -> Response:
+    response.headers.update(_HEADERS)
+    return response
+
+
+def _answer_error(error: Exception) -> Response:
+    if isinstance(error, ApiError):
+        return _error(error.status, error.reason, str(error))
+    if isinstance(error, RefusalError):
+        # Rounded down, so that asking for just this much succeeds.
+        return _error(409, error.reason, str(error), available_bps=int(error.available_bps))
+    if isinstance(error, StoreError):
+        log.error("%s", error)
+        return _error(503, "storage_failed", f"{error}; nothing was changed")
+    if isinstance(error, HTTPException):
+        return _answer_http_error(error)
+    log.error("%s %r failed", request.method, request.path, exc_info=error)
+    return _error(500, "internal_error", "the controller failed to answer; its log says why")
+
+
+def _answer_http_error(error: HTTPException) -> Response:
+    if isinstance(error, MethodNotAllowed):
+        allowed = ", ".join(sorted(error.valid_methods or ()))
+        response = _error(405, "method_not_allowed", f"this route takes only {allowed}")
+        response.headers["Allow"] = allowed
+        return response
+    if error.code == 404:
+        message = f"nothing is at {request.path!r:.80}; /api/v1/openapi.json lists the routes"
+        return _error(404, "not_found", message)
+    if error.code == 413:
+        return _error(413, "body_too_large", f"a body may have up to {MAX_BODY_BYTES} bytes")
+    return _error(error.code or 400, "invalid_request", error.description or error.name)
+
+
+def _error(status: int, reason: str, message: str, **more: object) -> Response:
+    response = jsonify(error=message, reason=reason, **more)
+    response.status_code = status
+    if status == 401:
+        response.headers["WWW-Authenticate"] = "Bearer"
+    return response

@@ -1,0 +1,57 @@
+"""Which path a new flow would take now, and how it compares with the others of equal cost."""
+
+from __future__ import annotations
+
+from ryu_app.network.core import Network
+from ryu_app.network.elements import Path, Switch, bottleneck_bps
+from ryu_app.routing.strategies import ecmp
+from ryu_app.web import lookup, views
+from ryu_app.web.access import ApiError, Call, Json
+
+MAX_RIVALS = 15
+
+
+def explain_path(call: Call, src: str, dst: str) -> Json:
+    """Each end is a host's IP or MAC address, or a switch's name or dpid."""
+    # A dpid written with colons reads as an IPv6 address too.
+    hosts = call(lambda network: [t for t in (src, dst) if lookup.find_dpid(network, t) is None])
+    lookup.ask_for_hosts(call, filter(None, map(lookup.parse_ip, hosts)))
+    return call(lambda network: _explain(network, _switch(network, src), _switch(network, dst)))
+
+
+def _switch(network: Network, text: str) -> Switch:
+    dpid = lookup.find_dpid(network, text)
+    if dpid is None and (lookup.parse_ip(text) or lookup.parse_mac(text)):
+        return lookup.host(network, text).port.switch
+    if dpid is None or dpid not in network.fabric.switches:
+        message = f"{text!r:.60} is neither a connected switch nor a host's IP or MAC address"
+        raise ApiError(404, "unknown_switch", message)
+    return network.fabric.switches[dpid]
+
+
+def _explain(network: Network, source: Switch, target: Switch) -> Json:
+    dag = network.fabric.dag(source.dpid, target.dpid)
+    if dag is None:
+        raise ApiError(409, "no_path", f"no path leads from {source} to {target}")
+    chosen = network.placement.choose(dag, None)
+    # There may be astronomically many paths, so take an even sample of their numbers.
+    sample = min(dag.paths, MAX_RIVALS + 1)
+    others = [tuple(ecmp(dag, index * dag.paths // sample)) for index in range(sample)]
+    rivals = sorted((path for path in others if path != chosen), key=bottleneck_bps, reverse=True)
+    return {
+        **_route(source, chosen),
+        "strategy": network.fabric.config.strategy,
+        "cost": dag.cost,
+        "equal_cost_paths": dag.paths,
+        "hops": [views.link(network, link) for link in chosen],
+        "rivals": [_route(source, path) for path in rivals[:MAX_RIVALS]],
+    }
+
+
+def _route(source: Switch, path: Path) -> Json:
+    narrowest = min(path, key=lambda link: link.residual, default=None)
+    return {
+        "path": views.path(source, path),
+        "bottleneck_bps": views.finite(bottleneck_bps(path)),
+        "bottleneck_link": views.link_id(narrowest) if narrowest else None,
+    }

@@ -1,0 +1,104 @@
+"""Finding hosts, switches and links by the names that people give them."""
+
+from __future__ import annotations
+
+import ipaddress
+import re
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+
+import eventlet
+
+from ryu_app.network.core import Network
+from ryu_app.network.elements import Host, Link
+from ryu_app.network.fabric import End
+from ryu_app.units import parse_dpid
+from ryu_app.web.access import ApiError, Call
+
+_ANSWER_WAIT_S = 1.5
+_RECHECK_S = 0.02
+
+
+def parse_ip(text: str) -> bytes | None:
+    try:
+        address = ipaddress.ip_address(text)
+    except ValueError:
+        return None
+    return address.packed
+
+
+def parse_mac(text: str) -> bytes | None:
+    if re.fullmatch(r"[0-9a-f]{2}([:-][0-9a-f]{2}){5}", text, re.IGNORECASE):
+        return bytes.fromhex(re.sub("[:-]", "", text))
+    return None
+
+
+def find_host(network: Network, text: str) -> Host | None:
+    hosts = network.hosts
+    return hosts.by_ip.get(parse_ip(text) or b"") or hosts.by_mac.get(parse_mac(text) or b"")
+
+
+def host(network: Network, text: str) -> Host:
+    found = find_host(network, text)
+    if found is None:
+        raise ApiError(404, "unknown_host", f"no host is known at {text!r:.60}")
+    return found
+
+
+def ask_for_hosts(call: Call, ips: Iterable[bytes]) -> None:
+    """Ask by ARP or neighbour discovery for hosts that have not spoken yet, and wait a little."""
+    missing = set(ips)
+
+    def ask(network: Network) -> bool:
+        missing.difference_update([ip for ip in missing if ip in network.hosts.by_ip])
+        for ip in missing:
+            network.flooding.solicit(ip)
+        return bool(missing and network.fabric.switches)
+
+    deadline = time.monotonic() + _ANSWER_WAIT_S
+    while missing and call(ask) and time.monotonic() < deadline:
+        eventlet.sleep(_RECHECK_S)
+
+
+def find_dpid(network: Network, text: str) -> int | None:
+    """Look for a switch that is connected, configured, or has a drained port."""
+    fabric = network.fabric
+    known = {*fabric.switches, *(each.dpid for each in fabric.config.switches)}
+    known.update(dpid for dpid, _ in fabric.drained)
+    for candidate in known:
+        if fabric.name_of(candidate) == text:
+            return candidate
+    with suppress(ValueError):
+        if parse_dpid(text) in known:
+            return parse_dpid(text)
+    return None
+
+
+def dpid(network: Network, text: str) -> int:
+    found = find_dpid(network, text)
+    if found is None:
+        raise ApiError(404, "unknown_switch", f"no switch has the name or dpid {text!r:.60}")
+    return found
+
+
+def end(network: Network, text: str) -> End:
+    """Read ``SWITCH:PORT``."""
+    match = re.fullmatch(r"(.+):([0-9]{1,10})", text)
+    if match is None:
+        message = f"{text!r:.60} is not a link; name the port that it leaves from, like s1:2"
+        raise ApiError(404, "unknown_link", message)
+    return dpid(network, match[1]), int(match[2])
+
+
+def link_from(network: Network, end: End) -> Link | None:
+    switch = network.fabric.switches.get(end[0])
+    port = switch.ports.get(end[1]) if switch else None
+    return port.link_out if port else None
+
+
+def link(network: Network, text: str) -> Link:
+    found = link_from(network, end(network, text))
+    if found is None:
+        raise ApiError(404, "unknown_link", f"no link between switches starts at {text!r:.60}")
+    return found

@@ -1,0 +1,126 @@
+"""What requests may say: the body of a reservation, and the queries."""
+
+from __future__ import annotations
+
+import ipaddress
+import json
+import re
+from typing import Annotated, Literal, Optional, TypeVar
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
+
+from ryu_app.config import Rate, Schema, describe_problem
+from ryu_app.network.packets import PROTOCOL_NAMES, PROTOCOLS_WITH_PORTS
+from ryu_app.web.access import ApiError
+from ryu_app.web.lookup import parse_ip, parse_mac
+
+MAX_PAGE = 10_000
+_MAX_PROBLEMS_SHOWN = 5
+_PROTOCOL_NUMBERS = {name: number for number, name in PROTOCOL_NAMES.items()}
+
+S = TypeVar("S", bound=Schema)
+
+
+def _check_host(text: str) -> str:
+    ip = parse_ip(text)
+    if ip is None and parse_mac(text) is None:
+        raise ValueError(f"{text!r:.60} is not an IP or MAC address")
+    if ip and (ipaddress.ip_address(ip).is_multicast or set(ip) in ({0}, {255})):
+        raise ValueError(f"{text!r:.60} is not the address of one host")
+    return text
+
+
+def _parse_protocol(value: object) -> int:
+    text = str(value).strip().lower()
+    if text in _PROTOCOL_NUMBERS:
+        return _PROTOCOL_NUMBERS[text]
+    if re.fullmatch("[0-9]{1,3}", text) and int(text) < 256:
+        return int(text)
+    names = ", ".join(_PROTOCOL_NUMBERS)
+    raise ValueError(f"{text!r:.60} is not a protocol; give {names} or a number up to 255")
+
+
+def _check_name(text: str) -> str:
+    if re.search("[\x00-\x1f\x7f-\x9f\u2028\u2029]", text):
+        raise ValueError("must be one line, without control characters")
+    return text
+
+
+def _spell_out(value: object) -> object:
+    """Let a number stand for its text, and keep true from passing for the number 1."""
+    return json.dumps(value) if isinstance(value, int) else value
+
+
+_Host = Annotated[str, AfterValidator(_check_host)]
+_Port = Annotated[int, Field(ge=1, le=65535), BeforeValidator(_spell_out)]
+_Switch = Annotated[str, BeforeValidator(_spell_out)]
+
+
+class ReservationBody(Schema):
+    src: _Host
+    dst: _Host
+    bandwidth: Rate
+    name: Optional[Annotated[str, Field(max_length=100), AfterValidator(_check_name)]] = None
+    protocol: Optional[Annotated[int, BeforeValidator(_parse_protocol)]] = None
+    src_port: Optional[_Port] = None
+    dst_port: Optional[_Port] = None
+    bidirectional: bool = False
+    # Each switch to go via is one more search, and the searches run on the event loop.
+    via: Annotated[list[_Switch], Field(max_length=16)] = []
+    avoid: Annotated[list[_Switch], Field(max_length=64)] = []
+    allow_costlier: bool = False
+
+    @model_validator(mode="after")
+    def _check_ports(self) -> ReservationBody:
+        if (self.src_port or self.dst_port) and self.protocol not in PROTOCOLS_WITH_PORTS:
+            raise ValueError("protocol: must be tcp, udp or sctp when a port is given")
+        return self
+
+
+class FlowsQuery(Schema):
+    limit: Annotated[int, Field(ge=1, le=MAX_PAGE)] = 100
+    after: Optional[Annotated[int, Field(ge=0)]] = None
+    order: Literal["id", "rate"] = "id"
+    link: Optional[str] = None
+    host: Optional[str] = None
+
+    @model_validator(mode="after")
+    def _check_paging(self) -> FlowsQuery:
+        if self.after is not None and self.order != "id":
+            raise ValueError("after: only flows in order of id have pages")
+        return self
+
+
+class PageQuery(Schema):
+    """For the listings that are complete unless they are cut short."""
+
+    limit: Optional[Annotated[int, Field(ge=1, le=10**9)]] = None
+
+
+class PathQuery(Schema):
+    src: Annotated[str, Field(min_length=1)]
+    dst: Annotated[str, Field(min_length=1)]
+
+
+def read_json(body: bytes) -> object:
+    try:
+        value = json.loads(body)
+    except RecursionError:
+        raise invalid("the body is nested too deeply") from None
+    except ValueError as error:
+        raise invalid(f"the body is not JSON: {error}") from None
+    if not isinstance(value, dict):
+        raise invalid("the body must be a JSON object")
+    return value
+
+
+def validate(schema: type[S], value: object) -> S:
+    try:
+        return schema.model_validate(value)
+    except ValidationError as error:
+        problems = error.errors(include_url=False)[:_MAX_PROBLEMS_SHOWN]
+        raise invalid("; ".join(map(describe_problem, problems))) from None
+
+
+def invalid(message: str) -> ApiError:
+    return ApiError(400, "invalid_request", message)

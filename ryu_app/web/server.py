@@ -1,0 +1,127 @@
+"""The HTTP server. It shares one thread with forwarding, so no client may keep it or fill it."""
+
+from __future__ import annotations
+
+import errno
+import io
+import socket
+import time
+from contextlib import suppress
+from typing import Any, Callable
+
+import eventlet
+from eventlet import wsgi
+
+from ryu_app.config import HttpConfig
+from ryu_app.network.journal import log
+from ryu_app.store import Store
+from ryu_app.web.access import Call
+from ryu_app.web.app import create_app
+
+MAX_CLIENTS = 64
+# How long a client has for sending a request and taking its answer; less if others are waiting.
+PATIENCE_S = 10.0
+_CROWDED_PATIENCE_S = 0.5
+_RECHECK_S = 0.25
+_BACKLOG = 256
+
+
+def start(http: HttpConfig, call: Call, store: Store) -> None:
+    """Serve in the background. If the port cannot be had, warn: forwarding matters more."""
+    ipv6 = ":" in http.host
+    address = f"[{http.host}]:{http.port}" if ipv6 else f"{http.host}:{http.port}"
+    try:
+        # With SO_REUSEPORT, a leftover controller would silently get half of the requests.
+        listener = eventlet.listen(
+            (http.host, http.port),
+            socket.AF_INET6 if ipv6 else socket.AF_INET,
+            _BACKLOG,
+            reuse_port=False,
+        )
+    except (OSError, UnicodeError) as error:
+        log.warning(
+            "cannot serve HTTP on %s (%s), so there is no API or dashboard; forwarding goes on. "
+            "Free the port, or set http.port in the config, and restart",
+            address,
+            getattr(error, "strerror", None) or error,
+        )
+        return
+    log.info("dashboard and API on http://%s/", address)
+    eventlet.spawn(_serve, listener, create_app(http, call, store))
+
+
+def _serve(listener: socket.socket, app: object) -> None:
+    pool = eventlet.GreenPool(MAX_CLIENTS)
+
+    class Protocol(wsgi.HttpProtocol):  # type: ignore[misc]
+        def setup(self) -> None:
+            self.connection = self.request
+            self.connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self.wfile = _ClientStream(self.connection, lambda: not pool.free())
+            self.rfile = io.BufferedReader(self.wfile)
+
+        def handle_one_request(self) -> None:
+            eventlet.sleep()  # requests sent ahead are already buffered, so reading would not yield
+            self.wfile.started = time.monotonic()
+            super().handle_one_request()
+
+        def log_message(self, *_: object) -> None:
+            """Say nothing of malformed requests; their senders are told."""
+
+    wsgi.server(
+        listener,
+        app,
+        protocol=Protocol,
+        custom_pool=pool,
+        socket_timeout=_RECHECK_S,
+        log=_Silence(),
+        log_output=False,
+        debug=False,
+    )
+
+
+class _Silence:
+    """Takes eventlet's notes on connections. The application logs its own failures."""
+
+    def write(self, text: str) -> None:
+        log.debug("http: %s", text.rstrip())
+
+
+class _ClientStream(io.RawIOBase):
+    """A connection with a deadline for each request as a whole.
+
+    A timeout on each read would let a client stay for ever by sending a byte now and then.
+    """
+
+    def __init__(self, connection: socket.socket, crowded: Callable[[], bool]) -> None:
+        self._connection = connection
+        self._crowded = crowded
+        self.started = time.monotonic()
+
+    def readable(self) -> bool:
+        return True
+
+    def writable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        eventlet.sleep()  # a socket that always has data never yields by itself
+        while True:
+            self._check_deadline()
+            with suppress(socket.timeout):
+                return self._connection.recv_into(buffer)
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data)
+        while rest:
+            try:
+                rest = rest[self._connection.send(rest) :]
+            except socket.timeout:
+                self._check_deadline()
+        return len(data)
+
+    def _check_deadline(self) -> None:
+        patience_s = _CROWDED_PATIENCE_S if self._crowded() else PATIENCE_S
+        if time.monotonic() - self.started > patience_s:
+            # eventlet takes this error for a client that has left, and closes quietly.
+            raise ConnectionResetError(errno.ECONNRESET, "the client is too slow")

@@ -1,0 +1,189 @@
+"""The network's things as plain data. Everything here runs on the event loop, so it is brief."""
+
+from __future__ import annotations
+
+import math
+import time
+
+from ryu_app import __version__
+from ryu_app.network.core import Network
+from ryu_app.network.elements import (
+    Flow,
+    Host,
+    Link,
+    Path,
+    Port,
+    Standing,
+    Switch,
+    path_cost,
+    path_switches,
+)
+from ryu_app.network.fabric import End
+from ryu_app.network.journal import Event
+from ryu_app.network.packets import PROTOCOL_NAMES, TAGGED, format_ip, format_mac
+from ryu_app.network.reservations import Reservation
+from ryu_app.units import format_dpid
+from ryu_app.web.access import Json
+
+_STATES = {Standing.DAMPED: "damped", Standing.DRAINED: "drained"}
+
+
+def status(network: Network) -> Json:
+    links_up = [each.up for each in network.fabric.links()]
+    return {
+        "version": __version__,
+        "ready": network.ready,
+        "strategy": network.fabric.config.strategy,
+        "switches": len(network.fabric.switches),
+        "links": sum(links_up),
+        "links_down": links_up.count(False),
+        "hosts": len(network.hosts.by_mac),
+        "flows": len(network.flows.by_id),
+        "reservations": len(network.reservations.by_id),
+        "reservations_down": reservations_down(network),
+        "refusals": dict(network.journal.refusals),
+        "reroutes": dict(network.journal.reroutes),
+    }
+
+
+def reservations_down(network: Network) -> int:
+    # Only the first and the last leg: there are at most two.
+    everything = network.reservations.by_id.values()
+    return sum(not (each.legs[0].flow and each.legs[-1].flow) for each in everything)
+
+
+def switch(network: Network, switch: Switch) -> Json:
+    return {
+        "dpid": format_dpid(switch.dpid),
+        "name": switch.name,
+        "hosts": sum([len(port.hosts) for port in switch.ports.values()]),
+        "ports": [
+            {"port": port.number, "name": port.name, "role": _role(port)}
+            for port in switch.ports.values()
+        ],
+    }
+
+
+def _role(port: Port) -> str:
+    if not port.up:
+        return "down"
+    return "settling" if port.settling else "edge" if port.edge else "link"
+
+
+def port(port: Port) -> Json:
+    return {"switch": format_dpid(port.dpid), "name": port.switch.name, "port": port.number}
+
+
+def link_id(link: Link) -> str:
+    """Name a link by the port that it leaves from."""
+    return f"{format_dpid(link.tail)}:{link.src.number}"
+
+
+def link(network: Network, link: Link) -> Json:
+    return {
+        "id": link_id(link),
+        "src": port(link.src),
+        "dst": port(link.dst),
+        "state": _STATES.get(link.standing, "up") if link.up else "down",
+        "drained": link.standing is Standing.DRAINED,
+        "cost": link.cost,
+        "capacity_bps": round(link.capacity_bps),
+        "capacity_source": link.capacity_source,
+        "rate_bps": round(link.rate_bps),
+        "residual_bps": round(link.residual_bps),
+        "booked_bps": round(link.booked_bps),
+        "reserved_bps": round(link.reserved_bps),
+        "flows": len(link.flows),
+        "large_flows": link.large_flows,
+    }
+
+
+def link_with_history(network: Network, one: Link) -> Json:
+    return {
+        **link(network, one),
+        "history_bps": [round(rate_bps) for rate_bps in one.history],
+        "history_interval_s": network.fabric.config.poll_interval,
+    }
+
+
+def end(network: Network, end: End) -> Json:
+    """Describe a port that may not exist at present."""
+    return {"switch": format_dpid(end[0]), "name": network.fabric.name_of(end[0]), "port": end[1]}
+
+
+def host(network: Network, host: Host) -> Json:
+    return {
+        "mac": format_mac(host.mac),
+        "ips": [format_ip(ip) for ip in sorted(host.ips, key=len)],
+        "at": port(host.port),
+    }
+
+
+def path(first: Switch, links: Path) -> Json:
+    switches = path_switches(first, links)
+    return {
+        "switches": [format_dpid(each.dpid) for each in switches],
+        "names": [each.name for each in switches],
+        "links": [link_id(each) for each in links],
+        "cost": path_cost(links),
+    }
+
+
+def flow(network: Network, flow: Flow) -> Json:
+    key = flow.key
+    reservation_id = None
+    if network.flows.reserved.get(flow.id) is flow:
+        reservation_id = network.reservations.leg_of(flow).reservation_id
+    return {
+        "id": flow.id,
+        "src": format_ip(key.src_ip) if key.src_ip else format_mac(key.src_mac),
+        "dst": format_ip(key.dst_ip) if key.dst_ip else format_mac(key.dst_mac),
+        "protocol": key.protocol_name,
+        "src_port": key.src_port,
+        "dst_port": key.dst_port,
+        "vlan": key.vlan - TAGGED if key.vlan else None,
+        "rate_bps": round(flow.rate_bps),
+        "large": flow.large,
+        "bottleneck_bps": finite(flow.bottleneck_bps),
+        "reservation": reservation_id,
+        "path": path(flow.ingress.switch, flow.path),
+    }
+
+
+def reservation(network: Network, reservation: Reservation) -> Json:
+    request, legs = reservation.request, reservation.legs
+    there, back = legs[0].flow, legs[1].flow if request.bidirectional else None
+    down = [leg for leg in legs if leg.flow is None]
+    protocol = request.protocol
+    return {
+        "id": reservation.id,
+        "name": request.name,
+        "src": format_ip(request.src),
+        "dst": format_ip(request.dst),
+        "bandwidth_bps": request.bandwidth_bps,
+        "protocol": None if protocol is None else PROTOCOL_NAMES.get(protocol, str(protocol)),
+        "src_port": request.src_port,
+        "dst_port": request.dst_port,
+        "bidirectional": request.bidirectional,
+        "via": [format_dpid(dpid) for dpid in request.via],
+        "avoid": [format_dpid(dpid) for dpid in request.avoid],
+        "allow_costlier": request.allow_costlier,
+        "state": "down" if down else "up",
+        "reason": down[0].reason if down else None,
+        "metered": all(leg.flow and leg.flow.meter_id for leg in legs),
+        "path": path(there.ingress.switch, there.path) if there else None,
+        "rate_bps": round(there.rate_bps) if there else None,
+        "reverse_path": path(back.ingress.switch, back.path) if back else None,
+        "reverse_rate_bps": round(back.rate_bps) if back else None,
+    }
+
+
+def event(network: Network, event: Event) -> Json:
+    # The network's clock need not count from 1970.
+    unix_time = time.time() - (network.clock.wall - event.time)
+    return {"time": round(unix_time, 3), "level": event.level, "message": event.message}
+
+
+def finite(rate_bps: float) -> int | None:
+    """A path within one switch has no bottleneck, and JSON has no infinity."""
+    return round(rate_bps) if math.isfinite(rate_bps) else None
