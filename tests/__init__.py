@@ -1,0 +1,1 @@
+"""A package, so that the one named "tests" that tinyrpc installs does not hide it."""
