@@ -57,7 +57,7 @@ def ask_for_hosts(call: Call, ips: Iterable[bytes]) -> None:
         return bool(missing and network.fabric.switches)
 
     deadline = time.monotonic() + _ANSWER_WAIT_S
-    while missing and call(ask) and time.monotonic() < deadline:
+    while call(ask) and time.monotonic() < deadline:
         eventlet.sleep(_RECHECK_S)
 
 

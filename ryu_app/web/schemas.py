@@ -66,8 +66,8 @@ class ReservationBody(Schema):
     dst_port: Optional[_Port] = None
     bidirectional: bool = False
     # Each switch to go via is one more search, and the searches run on the event loop.
-    via: Annotated[list[_Switch], Field(max_length=16)] = []
-    avoid: Annotated[list[_Switch], Field(max_length=64)] = []
+    via: Annotated[tuple[_Switch, ...], Field(max_length=16)] = ()
+    avoid: Annotated[tuple[_Switch, ...], Field(max_length=64)] = ()
     allow_costlier: bool = False
 
     @model_validator(mode="after")

@@ -1,4 +1,7 @@
-"""The requests that change something. Each keeps the network and the store in step."""
+"""The requests that change something. Each keeps the network and the store in step.
+
+Writes go to a real thread: waiting for the disk here would stop the whole controller.
+"""
 
 from __future__ import annotations
 
@@ -36,7 +39,7 @@ class Steering:
             new_id = str(self._store.last_id + 1)
             made = self._call(lambda network: network.reservations.reserve(new_id, request))
             try:
-                self._write(self._store.add_reservation, new_id, request)
+                tpool.execute(self._store.add_reservation, new_id, request)
             except StoreError:
                 self._call(lambda network: network.reservations.release(new_id))
                 raise
@@ -45,7 +48,7 @@ class Steering:
     def release(self, reservation_id: str) -> None:
         with self._turn:
             self._call(lambda network: find_reservation(network, reservation_id))
-            self._write(self._store.remove_reservation, reservation_id)
+            tpool.execute(self._store.remove_reservation, reservation_id)
             self._call(lambda network: network.reservations.release(reservation_id))
 
     def drain(self, link_id: str) -> Json:
@@ -78,13 +81,8 @@ class Steering:
             ports = " and ".join(f"{network.fabric.name_of(dpid)}:{port}" for dpid, port in ends)
             network.journal.info(f"the link at {ports} is {'drained' if drained else 'undrained'}")
 
-        self._write(self._store.set_drained, ends, drained)
+        tpool.execute(self._store.set_drained, ends, drained)
         self._call(apply)
-
-    @staticmethod
-    def _write(write: object, *args: object) -> None:
-        """Write on a real thread: waiting for the disk here would stop the whole controller."""
-        tpool.execute(write, *args)
 
 
 def find_reservation(network: Network, reservation_id: str) -> Reservation:
@@ -132,7 +130,7 @@ def _candidates(network: Network, text: str) -> list[bytes]:
     return sorted(host.ips, key=len)
 
 
-def _dpids(network: Network, key: str, switches: list[str]) -> tuple[int, ...]:
+def _dpids(network: Network, key: str, switches: tuple[str, ...]) -> tuple[int, ...]:
     try:
         return tuple(lookup.dpid(network, text) for text in switches)
     except ApiError as error:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 
 from ryu_app import __version__
 from ryu_app.network.core import Network
@@ -179,9 +178,7 @@ def reservation(network: Network, reservation: Reservation) -> Json:
 
 
 def event(network: Network, event: Event) -> Json:
-    # The network's clock need not count from 1970.
-    unix_time = time.time() - (network.clock.wall - event.time)
-    return {"time": round(unix_time, 3), "level": event.level, "message": event.message}
+    return {"time": round(event.time, 3), "level": event.level, "message": event.message}
 
 
 def finite(rate_bps: float) -> int | None:

@@ -1,0 +1,197 @@
+"""The commands themselves. Each returns its answer, which is shown as a table or as JSON."""
+
+from __future__ import annotations
+
+import functools
+import json
+import re
+from contextlib import suppress
+from typing import Any, Callable
+from urllib.parse import quote
+
+import click
+
+from ryu_app.client import display
+from ryu_app.client.connection import BAD_USAGE, REFUSED, Connection, Failure
+from ryu_app.client.display import Json
+from ryu_app.units import format_dpid, parse_dpid
+
+COMMANDS: list[click.Command] = []
+
+_PAGE = 5000
+
+
+def _command(show: Callable[[Json], None]) -> Callable[[Callable[..., Any]], click.Command]:
+    """Make a command of a function that takes a `Connection`, and give it the common options."""
+
+    def register(ask: Callable[..., Any]) -> click.Command:
+        @functools.wraps(ask)
+        def run(url: str | None, as_json: bool, **arguments: object) -> None:
+            try:
+                controller = Connection(url)
+                try:
+                    answer = ask(controller, **arguments)
+                    if as_json:
+                        click.echo(json.dumps(answer, indent=2))
+                    else:
+                        show(answer)
+                except KeyError:  # some other service's JSON
+                    raise controller.not_ours() from None
+            except Failure as failure:
+                if as_json:
+                    click.echo(json.dumps(failure.answer, indent=2))
+                raise
+
+        command = click.command()(run)
+        command.params += [
+            click.Option(
+                ["--url"],
+                envvar="MAXMIN_URL",
+                metavar="URL",
+                help="The controller. [env: MAXMIN_URL; default: http://127.0.0.1:8080]",
+            ),
+            click.Option(["--json", "as_json"], is_flag=True, help="Print JSON, not a table."),
+        ]
+        COMMANDS.append(command)
+        return command
+
+    return register
+
+
+@_command(display.status)
+def status(controller: Connection) -> Any:
+    """Show what the controller has found, in numbers."""
+    return controller.get("status")
+
+
+@_command(display.links)
+def links(controller: Connection) -> Any:
+    """List each direction of each link, with its load."""
+    return controller.get("links")
+
+
+@_command(display.hosts)
+def hosts(controller: Connection) -> Any:
+    """List the hosts, and where they are."""
+    return controller.get("hosts")
+
+
+@_command(display.flows)
+@click.option("--host", metavar="IP|MAC", help="Only flows from or to this host.")
+@click.option("--link", metavar="SWITCH:PORT", help="Only flows that leave by this port.")
+@click.option("--limit", type=click.IntRange(1, 10_000), default=50, show_default=True)
+@click.option("--all", "everything", is_flag=True, help="List every flow, in order of id.")
+def flows(
+    controller: Connection, host: str | None, link: str | None, limit: int, everything: bool
+) -> Any:
+    """List flows and their paths, the busiest first."""
+    if not everything:
+        return controller.get("flows", host=host, link=link, limit=limit, order="rate")
+    found, after = [], 0
+    while after is not None:
+        page = controller.get("flows", host=host, link=link, limit=_PAGE, after=after)
+        found += page["flows"]
+        after = page["next"]
+    return {"flows": found, "total": len(found), "next": None}
+
+
+@_command(display.path)
+@click.argument("src")
+@click.argument("dst")
+def path(controller: Connection, src: str, dst: str) -> Any:
+    """Explain the path that a new flow would take.
+
+    SRC and DST are hosts (IP or MAC address) or switches (name or dpid).
+    """
+    return controller.get("path", src=src, dst=dst)
+
+
+@_command(display.reserved)
+@click.argument("src")
+@click.argument("dst")
+@click.argument("bandwidth")
+@click.option("--name", help="A name to know it by.")
+@click.option("--protocol", help="Only this protocol: tcp, udp, sctp, icmp, icmpv6 or a number.")
+@click.option("--src-port", type=int, metavar="PORT", help="Only from this port.")
+@click.option("--dst-port", type=int, metavar="PORT", help="Only to this port.")
+@click.option("--bidirectional", is_flag=True, help="Reserve as much for the way back.")
+@click.option("--via", multiple=True, metavar="SWITCH", help="Go via this switch. Repeatable.")
+@click.option("--avoid", multiple=True, metavar="SWITCH", help="Keep off this switch. Repeatable.")
+@click.option("--allow-costlier", is_flag=True, help="Take a costlier path if it has to.")
+def reserve(controller: Connection, **fields: object) -> Any:
+    """Set bandwidth aside between two hosts.
+
+    For example: maxmin reserve 10.0.0.1 10.0.0.2 6Mbps
+    """
+    return controller.request("POST", "reservations", fields)
+
+
+@_command(display.reservations)
+def reservations(controller: Connection) -> Any:
+    """List the reservations."""
+    return controller.get("reservations")
+
+
+@_command(display.released)
+@click.argument("reservation_id", metavar="ID")
+def release(controller: Connection, reservation_id: str) -> Any:
+    """Give a reservation's bandwidth back."""
+    if not re.fullmatch("[0-9]+", reservation_id):
+        message = f"{reservation_id!r} is not an id; 'maxmin reservations' lists them"
+        raise Failure(BAD_USAGE, "invalid_request", message)
+    controller.request("DELETE", f"reservations/{reservation_id}")
+    return {"released": reservation_id}
+
+
+@_command(display.drained)
+@click.argument("near", metavar="SWITCH[:PORT]")
+@click.argument("far", metavar="[SWITCH]", required=False)
+def drain(controller: Connection, near: str, far: str | None) -> Any:
+    """Move traffic off a link, for maintenance.
+
+    Name one of its ports (s1:2), or two switches (s1 s3) for every link between them.
+    """
+    names = _links_named(controller, near, far)
+    return {"drained": [controller.request("PUT", _drain_route(name)) for name in names]}
+
+
+@_command(display.undrained)
+@click.argument("near", metavar="SWITCH[:PORT]")
+@click.argument("far", metavar="[SWITCH]", required=False)
+def undrain(controller: Connection, near: str, far: str | None) -> Any:
+    """Put a drained link back in service. Name it as for drain."""
+    names = _links_named(controller, near, far)
+    for name in names:
+        controller.request("DELETE", _drain_route(name))
+    return {"undrained": names}
+
+
+def _drain_route(link: str) -> str:
+    return f"links/{quote(link, safe='', errors='replace')}/drain"
+
+
+def _links_named(controller: Connection, near: str, far: str | None) -> list[str]:
+    if far is None:
+        if not re.fullmatch(".+:[0-9]+", near):
+            message = "name a port, like s1:2, or two switches, like s1 s3"
+            raise Failure(BAD_USAGE, "invalid_request", message)
+        return [near]
+    every = controller.get("links")["links"]
+    names = {link["src"]["name"] for link in every}
+    ports = [
+        display.port(link["src"])
+        for link in every
+        if _is_named(link["src"], near, names) and _is_named(link["dst"], far, names)
+    ]
+    if not ports:
+        message = f"no link joins {near!r} and {far!r}; 'maxmin links' lists them"
+        raise Failure(REFUSED, "unknown_link", message)
+    return ports
+
+
+def _is_named(end: Json, text: str, names: set[str]) -> bool:
+    """A name outranks a dpid, as in the API: a switch may be called "2"."""
+    if text not in names:
+        with suppress(ValueError):
+            return bool(end["switch"] == format_dpid(parse_dpid(text)))
+    return text in (end["name"], display.port(end))

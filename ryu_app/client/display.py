@@ -1,0 +1,226 @@
+"""The API's answers, for people. Names are users' text, so nothing is ever read as markup."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import click
+from rich import box
+from rich.console import Console
+from rich.table import Column, Table
+from rich.text import Text
+
+from ryu_app.units import format_rate
+
+Json = dict[str, Any]
+
+_NUMERIC = {"Cost", "Capacity", "Rate", "Reserved", "Residual", "Flows", "Bottleneck", "Bandwidth"}
+_UNWRAPPED = 10_000  # in a pipe, a row stays on one line
+
+
+def status(answer: Json) -> None:
+    def with_down(what: str) -> str:
+        down = answer[f"{what}_down"]
+        return f"{answer[what]}" + (f" ({down} down)" if down else "")
+
+    state = "ready" if answer["ready"] else "finding links"
+    links_down = answer["links_down"]
+    facts = {
+        "Controller": f"maxmin {answer['version']}, strategy {answer['strategy']}",
+        "State": state if answer["switches"] else "waiting for switches",
+        "Switches": answer["switches"],
+        "Links": f"{answer['links']} up" + (f", {links_down} down" if links_down else ""),
+        "Hosts": answer["hosts"],
+        "Flows": answer["flows"],
+        "Reservations": with_down("reservations"),
+        "Reroutes": _counts(answer["reroutes"]),
+        "Refusals": _counts(answer["refusals"]),
+    }
+    for name, value in facts.items():
+        _say(f"{name:<13} {value}")
+
+
+def links(answer: Json) -> None:
+    _table(
+        ["From", "To", "State", "Cost", "Capacity", "Rate", "Reserved", "Residual", "Flows"],
+        [
+            [port(link["src"]), port(link["dst"]), _state(link), *_load(link), link["flows"]]
+            for link in answer["links"]
+        ],
+        "No links between switches are known.",
+    )
+    plugged = {port(link["src"]) for link in answer["links"]}
+    for name in sorted(set(map(port, answer["drained_ports"])) - plugged):
+        _say(f"{name} is drained, and has no link at present.")
+
+
+def hosts(answer: Json) -> None:
+    _table(
+        ["MAC", "At", "Addresses"],
+        [[host["mac"], port(host["at"]), " ".join(host["ips"])] for host in answer["hosts"]],
+        "No hosts are known. A host appears once it has sent something.",
+    )
+
+
+def flows(answer: Json) -> None:
+    rows = [
+        [
+            _traffic(flow) + (f" (reservation {flow['reservation']})" * bool(flow["reservation"])),
+            _rate(flow["rate_bps"]),
+            _rate(flow["bottleneck_bps"]),
+            _route(flow["path"]),
+        ]
+        for flow in answer["flows"]
+    ]
+    _table(["Flow", "Rate", "Bottleneck", "Path"], rows, "No flows.")
+    if answer["total"] > len(rows):
+        _say(f"{len(rows)} of {answer['total']} flows; --all lists every one.")
+
+
+def path(answer: Json) -> None:
+    _say(_route(answer["path"]))
+    if not answer["hops"]:
+        _say("Both ends are on one switch.")
+        return
+    count = answer["equal_cost_paths"]
+    how = {"maxmin": "The widest", "shortest": "The first", "ecmp": "One (each flow draws its own)"}
+    choice = f"{how[answer['strategy']]} of {count:,} paths" if count > 1 else "The only path"
+    _say(f"{choice} of cost {answer['cost']:g}; bottleneck {_rate(answer['bottleneck_bps'])}.\n")
+    _table(
+        ["From", "To", "Cost", "Capacity", "Rate", "Reserved", "Residual", ""],
+        [
+            [
+                port(hop["src"]),
+                port(hop["dst"]),
+                *_load(hop),
+                "bottleneck" * (hop["id"] == answer["bottleneck_link"]),
+            ]
+            for hop in answer["hops"]
+        ],
+    )
+    rivals = [[_route(rival["path"]), _rate(rival["bottleneck_bps"])] for rival in answer["rivals"]]
+    if rivals:
+        _say("")
+        sample = f" (a sample of {len(rivals)})" if len(rivals) < count - 1 else ""
+        _table([f"Rivals{sample}", "Bottleneck"], rivals)
+
+
+def reservations(answer: Json) -> None:
+    rows = [
+        [
+            each["id"],
+            each["name"] or "",
+            _traffic(each),
+            _rate(each["bandwidth_bps"]),
+            _rate(each["rate_bps"]),
+            _reservation_state(each),
+            _route(each["path"]),
+        ]
+        for each in answer["reservations"]
+    ]
+    _table(
+        ["Id", "Name", "Traffic", "Bandwidth", "Rate", "State", "Path"], rows, "No reservations."
+    )
+
+
+def reserved(answer: Json) -> None:
+    _say(f"Reservation {answer['id']}: {_rate(answer['bandwidth_bps'])} for {_traffic(answer)}")
+    _say(f"Path: {_route(answer['path'])}")
+    if answer["bidirectional"]:
+        _say(f"Back: {_route(answer['reverse_path'])}")
+    if _reservation_state(answer) != "up":
+        _say(f"State: {_reservation_state(answer)}")
+
+
+def released(answer: Json) -> None:
+    _say(f"Reservation {answer['released']} is released.")
+
+
+def drained(answer: Json) -> None:
+    for each in answer["drained"]:
+        link, left = each["links"][0], each["remaining_flows"]
+        _say(f"{port(link['src'])} - {port(link['dst'])} is drained, in both directions.")
+        if not left:
+            _say("No flow remains on it.")
+            continue
+        _say(f"Flows still on it: {left}. They have no other path, or have yet to move.")
+        if each["remaining_reservations"]:
+            _say(f"Reservations among them: {', '.join(each['remaining_reservations'])}.")
+
+
+def undrained(answer: Json) -> None:
+    for name in answer["undrained"]:
+        _say(f"The link at {name} is back in service.")
+
+
+def port(end: Json) -> str:
+    return f"{end['name']}:{end['port']}"
+
+
+def _state(link: Json) -> str:
+    return "down, drained" if link["state"] == "down" and link["drained"] else str(link["state"])
+
+
+def _reservation_state(reservation: Json) -> str:
+    if reservation["state"] == "down":
+        return f"down ({reservation['reason']})"
+    return "up" if reservation["metered"] else "up, no meter"
+
+
+def _load(link: Json) -> list[str]:
+    rates = [link[f"{key}_bps"] for key in ("capacity", "rate", "reserved", "residual")]
+    return [f"{link['cost']:g}", *map(_rate, rates)]
+
+
+def _rate(rate_bps: float | None) -> str:
+    return "-" if rate_bps is None else format_rate(rate_bps)
+
+
+def _route(path: Json | None) -> str:
+    return " > ".join(path["names"]) if path else "-"
+
+
+def _traffic(of: Json) -> str:
+    def end(side: str) -> str:
+        address, number = str(of[side]), of[f"{side}_port"]
+        if not number:
+            return address
+        return f"[{address}]:{number}" if ":" in address else f"{address}:{number}"
+
+    arrow = "<>" if of.get("bidirectional") else ">"
+    return f"{of['protocol'] or 'ip'} {end('src')} {arrow} {end('dst')}"
+
+
+def _counts(counts: dict[str, int]) -> str:
+    return ", ".join(f"{name} {count}" for name, count in sorted(counts.items())) or "none"
+
+
+def _printable(value: object) -> str:
+    """Keep a name from steering the terminal, or from failing in its encoding."""
+    encoding = click.get_text_stream("stdout").encoding or "utf-8"
+    text = "".join(c if c.isprintable() or c == "\n" else "?" for c in str(value))
+    return text.encode(encoding, "replace").decode(encoding)
+
+
+def _say(line: str) -> None:
+    click.echo(_printable(line))
+
+
+def _table(headers: Sequence[str], rows: Iterable[Sequence[object]], if_empty: str = "") -> None:
+    columns = [
+        Column(header, justify="right" if header in _NUMERIC else "left", overflow="fold")
+        for header in headers
+    ]
+    table = Table(
+        *columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
+    )
+    for row in rows:
+        table.add_row(*[Text(_printable(cell)) for cell in row])
+    if not table.row_count:
+        _say(if_empty)
+        return
+    console = Console()
+    if not console.is_terminal:
+        console.width = _UNWRAPPED
+    console.print(table)
