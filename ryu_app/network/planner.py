@@ -1,8 +1,9 @@
 """Finding a better assignment of large flows to minimum-cost paths, for all flows together.
 
 Moving one flow at a time gets stuck: often a flow can reach a free path only by pushing another
-aside. So this is a local search that also takes sideways and, now and then, random steps. It
-works on a model and changes nothing. Its generators yield to let the controller breathe.
+aside. So this is a local search that also takes sideways steps, and in which a link that stays
+overloaded grows dearer until a flow would rather overload others (the breakout method). It works
+on a model and changes nothing. Its generators yield to let the controller breathe.
 """
 
 from __future__ import annotations
@@ -15,10 +16,9 @@ from dataclasses import dataclass
 
 from ryu_app.network.elements import Link, Path
 from ryu_app.routing.dag import Dag, Node
-from ryu_app.routing.strategies import ecmp
 
 _STEPS_PER_FLOW = 60
-_RANDOM_STEPS = 0.05
+_PRICE_RISE = 0.3
 _TOLERANCE = 1e-9
 # A plan must raise the sum of the logarithms of the flows' rates by this much: about as if one
 # flow gained 10%, and 2% more for each move.
@@ -104,6 +104,7 @@ class _Model:
         self._load_bps: dict[Link, float] = defaultdict(float)
         self._movable: dict[Link, list[int]] = defaultdict(list)
         self._overloaded: dict[Link, None] = {}  # those with a flow that has a choice
+        self._price: dict[Link, float] = defaultdict(lambda: 1.0)
         self._unit_bps = max(demand.rate_bps for demand in demands)
         self.overload = 0.0
         self.paths: list[Path] = [() for _ in demands]
@@ -118,11 +119,11 @@ class _Model:
 
     def step(self, index: int) -> None:
         demand, old = self._demands[index], self.paths[index]
+        for link in old:
+            if link in self._overloaded:
+                self._price[link] += _PRICE_RISE
         self.put(index, ())
-        if self._rng.random() < _RANDOM_STEPS:
-            self.put(index, tuple(ecmp(demand.dag, self._rng.randrange(demand.dag.paths))))
-        else:
-            self.put(index, self._least_harmful_path(demand, old))
+        self.put(index, self._least_harmful_path(demand, old))
 
     def put(self, index: int, path: Path) -> None:
         demand = self._demands[index]
@@ -164,7 +165,7 @@ class _Model:
         for node in demand.dag.nodes:
             for parent, link in node.parents:
                 harm, path = best.get(parent, (0.0, ()))
-                harm += self._added_overload(link, demand.rate_bps)
+                harm += self._added_overload(link, demand.rate_bps) * self._price[link]
                 harm += 1e-6 * (self._rng.random() + (link in old))
                 if node not in best or harm < best[node][0]:
                     best[node] = harm, (*path, link)

@@ -26,6 +26,7 @@ MAX_FLOWS = 256  # the largest; the others count as background
 _BUSY_SHARE = 0.85
 _POLLS_REMEMBERED = 3
 _RATE_ERROR = 1.2  # flow counters lag, so a flow may be this much faster than it seems
+_STEADY_GROWTH = 1.25
 _POLLS_AFTER_MOVING = 2
 _MAX_POLLS_BETWEEN_TRIES = 16
 
@@ -42,6 +43,7 @@ class Rebalancer:
         self._rng = random.Random(0)
         self._planning = False
         self._rest_polls = 0
+        self._large_before = 0
         self._fruitless: tuple[object, int, int] = (None, 0, 0)  # situation, tries, polls to skip
         self._round()
 
@@ -50,7 +52,10 @@ class Rebalancer:
         self._clock.after(config.poll_interval, self._round)
         self._rest_polls -= 1
         wanted = config.rebalance and config.strategy == "maxmin" and self._flows.large
-        if wanted and self._rest_polls < 0 and not self._planning:
+        # While a burst of flows is still being found, a plan would be made on half the picture.
+        large_before, self._large_before = self._large_before, len(self._flows.large)
+        steady = len(self._flows.large) <= large_before * _STEADY_GROWTH
+        if wanted and steady and self._rest_polls < 0 and not self._planning:
             self._clock.jobs.append(self._rebalance())
 
     def _rebalance(self) -> Iterator[None]:
