@@ -23,7 +23,17 @@ _MAX_OPEN_FILES = 16384
 def main(channel: Connection) -> None:
     # Ctrl-C is for our parent. A handler, unlike SIG_IGN, is not passed on to the hosts' shells.
     signal.signal(signal.SIGINT, lambda *_: None)
+    # Process 1 is deaf to job control and inherits orphans, so the work is done in a child.
+    worker = os.fork()
+    if worker == 0:
+        _serve(channel)
+        return
     threading.Thread(target=_exit_on_hangup, args=[channel.fileno()], daemon=True).start()
+    while os.wait()[0] != worker:
+        pass
+
+
+def _serve(channel: Connection) -> None:
     try:
         os.chdir(channel.recv())
         _prepare_namespaces()
@@ -39,9 +49,11 @@ def main(channel: Connection) -> None:
         channel.recv()
         run_prompt(network)
         channel.send(None)
+        channel.recv()  # the network stays until our parent hangs up
     except LabError as error:
         channel.send(error)
-    signal.pause()
+    except EOFError:
+        pass
 
 
 def _exit_on_hangup(descriptor: int) -> None:

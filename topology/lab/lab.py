@@ -7,7 +7,7 @@ import socket
 import sys
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from itertools import permutations
 from pathlib import Path
 from typing import Any
@@ -45,7 +45,8 @@ class Lab:
         runtime: "ryu" or "os-ken"; by default Ryu if it is installed.
         python: The controller's interpreter.
         command: The controller's whole command, instead. It must listen on 127.0.0.1:6653.
-        start_controller: If false, the switches wait for `controller.start` or `use_controller`.
+        start_controller: If false, the switches keep trying until `controller.start`.
+        external: The host and port of a controller outside the lab, to use instead of its own.
         http_port: The port to prefer for `url`. If it is 0 or taken, a free one is used.
         terminal: Share this process's input and output with the lab, for `prompt`.
     """
@@ -59,6 +60,7 @@ class Lab:
         python: str | Path = sys.executable,
         command: Sequence[object] | None = None,
         start_controller: bool = True,
+        external: tuple[str, int] | None = None,
         http_port: int = 0,
         terminal: bool = False,
     ) -> None:
@@ -66,7 +68,8 @@ class Lab:
         self.config = {**config_for(self.topology), **(settings or {})}
         self._bridges = plan.bridge_names(self.topology)
         self._command = command or controller_command(python, runtime)
-        self._start_controller = start_controller
+        self._start_controller = start_controller and not external
+        self._external = external
         self._http_port = http_port
         self._terminal = terminal
         self._resources = ExitStack()
@@ -90,10 +93,12 @@ class Lab:
         switch_side = Node(sandbox, 1)
         self.run, self.popen, self.socket = switch_side.run, switch_side.popen, switch_side.socket
 
-        http = self.config["http"] = dict(self.config.get("http") or {})
-        if self._start_controller or not self._terminal:
+        http = dict(self.config.get("http") or {})
+        if self._external:
+            self.relay = self._relay_switches_to(self._external)
+        else:
             self._http_port = self._publish_http(int(http.get("port") or self._http_port))
-            http.update(host="127.0.0.1", port=self._http_port)
+            self.config["http"] = {**http, "host": "127.0.0.1", "port": self._http_port}
         self.url = f"http://127.0.0.1:{self._http_port}"
         self.config_path = sandbox.folder / "config.yaml"
         self.write_config()
@@ -128,14 +133,21 @@ class Lab:
         port: int = listener.getsockname()[1]
 
         def connect() -> socket.socket:
-            server = self.socket()
-            if server.connect_ex(("127.0.0.1", port)):
-                server.close()
-                raise ConnectionRefusedError
-            return server
+            with suppress(LabError), self.socket() as server:
+                server.connect(("127.0.0.1", port))
+                return server.dup()
+            raise ConnectionRefusedError  # the lab has ended
 
         self._resources.callback(Relay(listener, connect).close)
         return port
+
+    def _relay_switches_to(self, address: tuple[str, int]) -> Relay:
+        listener = self.socket()
+        listener.bind(("127.0.0.1", plan.OPENFLOW_PORT))
+        listener.listen(len(self._bridges))
+        relay = Relay(listener, lambda: socket.create_connection(address, timeout=5))
+        self._resources.callback(relay.close)
+        return relay
 
     def write_config(self, **settings: object) -> None:
         """Change keys in the config file. The controller reads it on a start and on SIGHUP."""
@@ -151,14 +163,6 @@ class Lab:
             argv += ["--", f"--id=@{bridge}", "create", "Controller", f'target="{target}"']
             argv += ["max_backoff=1000", "--", "set", "Bridge", bridge, f"controller=@{bridge}"]
         self.run(argv)
-
-    def use_controller(self, host: str, port: int) -> None:
-        """Relay the switches' connections to a controller that runs outside the lab."""
-        listener = self.socket()
-        listener.bind(("127.0.0.1", plan.OPENFLOW_PORT))
-        listener.listen(len(self._bridges))
-        relay = Relay(listener, lambda: socket.create_connection((host, port), timeout=5))
-        self._resources.callback(relay.close)
 
     def bridge(self, dpid: int) -> str:
         """The switch's name in Open vSwitch and at the prompt."""
@@ -197,6 +201,23 @@ class Lab:
     def traffic(self, flows: Sequence[Flow], limit_s: float = 120) -> Traffic:
         """Start flows together, in the background, for at most `limit_s`."""
         return self._resources.enter_context(Traffic(self.hosts, flows, limit_s))
+
+    def placed(self, flows: Sequence[Flow]) -> list[Any]:
+        """The API's record of each of a `Traffic`'s flows, or None where it has none."""
+        records = {
+            tuple(record[key] for key in ("protocol", "src", "src_port", "dst", "dst_port")): record
+            for record in self.api("flows?limit=1000")["flows"]
+        }
+
+        def end(host: str, port: int, ipv6: bool) -> tuple[str, int]:
+            return self.hosts[host].ip6 if ipv6 else self.hosts[host].ip, port
+
+        return [
+            records.get(
+                (f.protocol, *end(f.src, f.src_port, f.ipv6), *end(f.dst, f.dst_port, f.ipv6))
+            )
+            for f in flows
+        ]
 
     def prompt(self) -> None:
         """Run Mininet's prompt until the user leaves it. Needs `terminal`, and works once."""

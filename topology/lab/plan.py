@@ -69,7 +69,7 @@ def for_emulation(topology: Topology, fastest_bps: float | None = None) -> Topol
     capacities = [link.capacity_bps or assumed_bps for link in topology.links]
     if len(known) < len(capacities):
         count = len(capacities) - len(known)
-        notes.append(f"links without a capacity ({count}) are given {format_rate(assumed_bps)}")
+        notes.append(f"Links with no capacity ({count}) are given {format_rate(assumed_bps)}.")
 
     top_bps = max(capacities, default=DEFAULT_CAPACITY_BPS)
     if fastest_bps is None:
@@ -77,12 +77,12 @@ def for_emulation(topology: Topology, fastest_bps: float | None = None) -> Topol
     scale = fastest_bps / top_bps
     if scale != 1:
         notes.append(
-            f"capacities are scaled in proportion: {format_rate(top_bps)} "
-            f"is emulated as {format_rate(fastest_bps)}"
+            f"Capacities are scaled in proportion: {format_rate(top_bps)} "
+            f"is emulated as {format_rate(fastest_bps)}."
         )
     shaped = capacities + [host.capacity_bps for host in topology.hosts if host.capacity_bps]
     if count := sum(capacity * scale < MIN_CAPACITY_BPS for capacity in shaped):
-        notes.append(f"the slowest links ({count}) are raised to {format_rate(MIN_CAPACITY_BPS)}")
+        notes.append(f"The slowest links ({count}) are raised to {format_rate(MIN_CAPACITY_BPS)}.")
 
     def scaled(capacity_bps: float | None) -> float | None:
         return max(round(capacity_bps * scale), MIN_CAPACITY_BPS) if capacity_bps else None

@@ -7,13 +7,13 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 
-from topology.lab.system import LabError
-
 
 class Relay:
     """Joins each connection that `listener` accepts to a new one from `connect`."""
 
     def __init__(self, listener: socket.socket, connect: Callable[[], socket.socket]) -> None:
+        self.connections = 0  # made so far
+        self.failure: OSError | None = None  # why the last one that failed did
         self._listener = listener
         self._connect = connect
         self._thread = threading.Thread(target=self._accept, daemon=True)
@@ -32,7 +32,14 @@ class Relay:
                 threading.Thread(target=self._serve, args=[client], daemon=True).start()
 
     def _serve(self, client: socket.socket) -> None:
-        with client, suppress(OSError, LabError), self._connect() as server:
+        try:
+            server = self._connect()
+        except OSError as error:
+            self.failure = error
+            client.close()
+            return
+        self.connections += 1
+        with client, server, suppress(OSError):
             for end in (client, server):
                 end.settimeout(None)
                 end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

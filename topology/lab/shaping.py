@@ -10,9 +10,12 @@ from collections.abc import Mapping
 
 FRAME_BYTES = 1514
 
-_QUEUE_S = 0.03
+_QUEUE_S = 0.05
 _MIN_QUEUE_FRAMES = 8
-_BURST_S = 0.005  # lets a link make up for a late timer on a busy machine
+# Each packet that waits for its turn costs a timer interrupt. With this much credit, only a link
+# that is really overloaded makes packets wait, and not every full link after it on the path.
+# With 5 ms, the interrupts held a k=4 fat tree to 63% of its throughput in a virtual machine.
+_BURST_S = 0.05
 
 
 def shaping_script(capacities_bps: Mapping[str, float]) -> str:

@@ -33,19 +33,15 @@ def search_path() -> str:
     return os.pathsep.join([*folders, "/usr/local/sbin", "/usr/sbin", "/sbin"])
 
 
-def require_extra(module: str) -> None:
-    if find_spec(module) is None:
-        raise LabError(
-            f"{module} is not installed; it comes with the 'lab' extra: "
-            "run scripts/setup, or pip install '.[lab]' in the checkout"
-        )
-
-
 def require_machine() -> None:
     """Raise `LabError` unless a lab can start here."""
     if sys.platform != "linux":
         raise LabError("the lab needs Linux")
-    require_extra("mininet")
+    if find_spec("mininet") is None:
+        raise LabError(
+            "Mininet's Python package is missing; it comes with the 'lab' extra: "
+            "run scripts/setup, or pip install '.[lab]' in the checkout"
+        )
     if os.geteuid() != 0:
         raise LabError("the lab needs root to make network namespaces; run it with sudo")
     path = search_path()

@@ -23,6 +23,7 @@ DATAGRAM_BYTES = 1448  # what a full TCP segment carries; it fits IPv6 too
 
 _BUFFER_BYTES = 2**19
 _ZEROS = memoryview(bytes(_BUFFER_BYTES))
+_DISCARDED = bytearray(_BUFFER_BYTES)
 _PACED_TICK_S = 0.002
 _BULK_TICK_S = 0.01
 _MAX_CATCH_UP_S = 0.1
@@ -78,6 +79,10 @@ class Traffic:
         last_s, last = self._sample_at(first_s + seconds)
         return [8 * (b - a) / (last_s - first_s) for a, b in zip(first, last)]
 
+    def wait(self, age_s: float) -> None:
+        """Return once the flows are this old."""
+        self._sample_at(age_s)
+
     def stop(self) -> None:
         self._stopping.set()
         self._thread.join()
@@ -117,7 +122,6 @@ class _Stream:
         self._address = self._receiver.getsockname()
         self._accepting = flow.protocol == "tcp"
         self._sent_bytes = self._received_bytes = 0
-        self._scratch = bytearray(_BUFFER_BYTES)
         self.flow = replace(flow, src_port=self._sender.getsockname()[1], dst_port=self._address[1])
         if self._accepting:
             self._receiver.listen(1)
@@ -149,7 +153,7 @@ class _Stream:
                 self._receiver = self._sockets.enter_context(self._receiver.accept()[0])
                 self._receiver.setblocking(False)
                 self._accepting = False
-            while count := self._receiver.recv_into(self._scratch):
+            while count := self._receiver.recv_into(_DISCARDED):
                 self._received_bytes += count
         return self._received_bytes
 

@@ -1,0 +1,119 @@
+"""``maxmin-lab up``, and ``maxmin-lab config`` for those who run the controller themselves."""
+
+from __future__ import annotations
+
+import re
+import signal
+import sys
+import time
+from contextlib import ExitStack
+
+import click
+
+from ryu_app.routing.strategies import STRATEGIES
+from topology.lab.lab import Lab, config_text
+from topology.lab.options import USUAL_HTTP_PORT, fastest_option, load_for_emulation
+from topology.lab.progress import step
+from topology.options import cost_option, tell
+from topology.wiring import config_for
+
+_ADDRESS = re.compile(
+    r"(?a)(?P<host>\[[\da-fA-F:]+]|[\w-]{1,63}(\.[\w-]{1,63})*):(?P<port>\d{1,5})"
+)
+_CONNECT_TIMEOUT_S = 10
+_DISCOVERY_S = 3  # another process's controller cannot be asked whether it is ready
+
+_strategy_option = click.option(
+    "--strategy",
+    type=click.Choice(STRATEGIES, case_sensitive=False),
+    help="The strategy to put in the config. By default the file's, or maxmin.",
+)
+
+
+def _address(text: str) -> tuple[str, int]:
+    match = _ADDRESS.fullmatch(text)
+    if match is None or not 0 < int(match["port"]) < 2**16:
+        raise ValueError(f"{text!r} is not an address like 127.0.0.1:6653 or [::1]:6653")
+    return match["host"].strip("[]"), int(match["port"])
+
+
+@click.command()
+@click.argument("spec", metavar="TOPOLOGY")
+@click.option(
+    "--controller",
+    "external",
+    type=_address,
+    metavar="HOST:PORT",
+    help="Use a controller that you started, like 127.0.0.1:6653.",
+)
+@_strategy_option
+@cost_option
+@fastest_option
+def up(
+    spec: str,
+    external: tuple[str, int] | None,
+    strategy: str | None,
+    cost: str,
+    fastest_bps: float | None,
+) -> None:
+    """Start a network and open Mininet's prompt. Needs root.
+
+    TOPOLOGY is a built-in (parallel,4  ring,6  grid,3,3  fattree,4  layered,3,2  nsfnet), a
+    topohub name or a file. Commands can also be piped in.
+    """
+    topology = load_for_emulation(spec, cost, fastest_bps)
+    settings = {"strategy": strategy} if strategy else {}
+    lab = Lab(topology, settings, external=external, http_port=USUAL_HTTP_PORT, terminal=True)
+    with ExitStack() as stack:
+        with step("Starting the network"):
+            stack.enter_context(lab)
+            if external:
+                _wait_for_external(lab, external)
+        _introduce(lab, own_controller=not external)
+        if sys.stdin.isatty():
+            signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C now belongs to the prompt
+        lab.prompt()
+
+
+def _wait_for_external(lab: Lab, address: tuple[str, int]) -> None:
+    deadline = time.monotonic() + _CONNECT_TIMEOUT_S
+    while lab.relay.connections < len(lab.topology.switches):
+        if lab.relay.failure or time.monotonic() > deadline:
+            cause = getattr(lab.relay.failure, "strerror", None) or "timed out"
+            where = f"{address[0]}, port {address[1]}"
+            tell([f"No controller answers at {where} ({cause}). The switches will keep trying."])
+            return
+        time.sleep(0.05)
+    time.sleep(_DISCOVERY_S)
+
+
+def _introduce(lab: Lab, own_controller: bool) -> None:
+    topology = lab.topology
+    lines = [
+        f"{topology.name}: {len(topology.switches)} switches, {len(topology.links)} links, "
+        f"{len(topology.hosts)} hosts",
+        f"Config:     {lab.config_path}",
+    ]
+    if own_controller:
+        lines += [f"Log:        {lab.controller.log_path}", f"Dashboard:  {lab.url}/"]
+    else:
+        lines += ["            (without it, your controller takes every link for 10 Gbit/s)"]
+    if sys.stdin.isatty():
+        lines += ["Try: pingall, net, iperf, help. Leave with exit or Ctrl-D."]
+    click.echo("\n".join(lines))
+
+
+@click.command()
+@click.argument("spec", metavar="TOPOLOGY")
+@_strategy_option
+@cost_option
+@fastest_option
+def config(spec: str, strategy: str | None, cost: str, fastest_bps: float | None) -> None:
+    """Print the controller config that matches a lab network.
+
+    Save it for a controller of your own, and give `up` the same TOPOLOGY and options.
+    """
+    keys = config_for(load_for_emulation(spec, cost, fastest_bps))
+    if strategy:
+        keys["strategy"] = strategy
+    click.echo(config_text(keys).encode(), nl=False)
