@@ -14,6 +14,7 @@ from ryu_app.documents import Document, InputError, Location, parse_document, re
 from ryu_app.units import parse_dpid, parse_number, parse_rate
 
 MAX_CONFIG_BYTES = 4 * 2**20
+MAX_ENTRIES = 50_000  # in each of links, switches and hosts
 _MAX_ERRORS_SHOWN = 10
 _SECONDS_IN = {"": 1, "s": 1, "sec": 1, "ms": 0.001, "min": 60}
 
@@ -44,6 +45,13 @@ def _parse_seconds(value: object) -> float:
 def _parse_pair(value: object) -> object:
     if not isinstance(value, (list, tuple)) or len(value) != 2:
         raise ValueError("must be a list of two, like [1, 2]")
+    return value
+
+
+def _check_length(value: object) -> object:
+    """Pydantic's own max_length would first collect an error for every bad entry."""
+    if isinstance(value, (list, tuple)) and len(value) > MAX_ENTRIES:
+        raise ValueError(f"more than the limit of {MAX_ENTRIES:,} entries")
     return value
 
 
@@ -124,9 +132,9 @@ class Config(Schema):
     idle_timeout: Annotated[Seconds, Field(ge=1, le=30_000)] = 30.0
     default_capacity: Rate = 1e9
     rebalance: bool = True
-    links: tuple[LinkConfig, ...] = ()
-    switches: tuple[SwitchConfig, ...] = ()
-    hosts: tuple[HostConfig, ...] = ()
+    links: Annotated[tuple[LinkConfig, ...], BeforeValidator(_check_length)] = ()
+    switches: Annotated[tuple[SwitchConfig, ...], BeforeValidator(_check_length)] = ()
+    hosts: Annotated[tuple[HostConfig, ...], BeforeValidator(_check_length)] = ()
     http: HttpConfig = HttpConfig()
     limits: Limits = Limits()
 
@@ -200,6 +208,9 @@ def describe_problem(problem: Any) -> str:
         reason = "is required"
     elif kind == "model_type":
         reason = "expected keys with values, like 'key: value'"
+    elif kind == "string_pattern_mismatch":
+        rule = "ASCII with no spaces" if "token" in location else "text on one line"
+        reason = f"must be printable {rule}"
     elif kind == "tuple_type":
         reason = "expected a list"
     else:

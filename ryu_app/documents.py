@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import codecs
 import json
+import logging
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ import yaml
 MAX_DEPTH = 32
 MAX_VALUES = 500_000
 MAX_CHARACTERS = 20_000_000
+MAX_VALUE_LENGTH = 65_536
 # Lines are kept down to ``links[0].between``. A deeper value is reported on its parent's line.
 _LOCATED_DEPTH = 3
 _SURROGATE_PAIR = re.compile(r"(?<!\\)\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")
@@ -32,6 +34,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Signs that a file is not Windows-1252: a byte that it lacks, a run of non-ASCII as in Cyrillic
+# or Japanese, or some UTF-8, which means that the rest is damage.
+_NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{3}|[\xc2-\xc5][\x80-\xbf]")
 
 
 class InputError(Exception):
@@ -50,8 +55,11 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """Read a file in UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252."""
-    return decode(read_bytes(path, max_bytes), str(path))[0]
+    """Read a file in UTF-8, UTF-16, UTF-32 or, failing those and with a warning, Windows-1252."""
+    text, guessed = decode(read_bytes(path, max_bytes), str(path))
+    if guessed:
+        logging.getLogger(__name__).warning("%s is not UTF-8; read it as Windows-1252", path)
+    return text
 
 
 def decode(data: bytes, name: str, declared: str | None = None) -> tuple[str, bool]:
@@ -63,20 +71,22 @@ def decode(data: bytes, name: str, declared: str | None = None) -> tuple[str, bo
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
     if not encodings and declared and not declared.lower().startswith("utf"):
         encodings = [declared]
-    line = 1
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            text = data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
-        except UnicodeError as error:
-            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            continue
-        except LookupError:
-            raise InputError(f"{name}, line 1: unknown encoding {encoding!r}") from None
-        text = text.lstrip("\ufeff").removesuffix("\x1a")  # a doubled mark; DOS's end of file
-        if "\0" not in text:
-            return text, not encodings and encoding == "cp1252"
-        line = text.count("\n", 0, text.index("\0")) + 1
-    raise InputError(f"{name}, line {line}: not readable as text; save the file as UTF-8")
+    try:
+        text, guessed = data.decode(encodings[0] if encodings else "utf-8"), False
+    except LookupError:
+        raise InputError(f"{name}, line 1: unknown encoding {declared!r}") from None
+    except UnicodeError as error:
+        if encodings or _NOT_WESTERN.search(data):
+            raise _not_text(name, data.count(b"\n", 0, getattr(error, "start", 0)) + 1) from None
+        text, guessed = data.decode("cp1252"), True
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        raise _not_text(name, text.count("\n", 0, text.index("\0")) + 1)
+    return text.lstrip("\ufeff").removesuffix("\x1a"), guessed  # a doubled mark; DOS's end of file
+
+
+def _not_text(name: str, line: int) -> InputError:
+    return InputError(f"{name}, line {line}: not text in a known encoding; save the file as UTF-8")
 
 
 @dataclass
@@ -97,7 +107,8 @@ class Document:
 
 def parse_document(text: str, name: str) -> Document:
     """Parse YAML or JSON. Keys are folded to lower case."""
-    if ("\t" in text or _SURROGATE_PAIR.search(text)) and _is_json(text):
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
+    if text.lstrip().startswith(("{", "[")):
         # The two things that JSON allows and YAML does not.
         text = _SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text)
         text = text.replace("\t", " ")
@@ -116,14 +127,6 @@ def parse_document(text: str, name: str) -> Document:
         found = yaml.reader.Reader.NON_PRINTABLE.search(text)
         line = text.count("\n", 0, found.start() if found else 0) + 1
         raise InputError(f"{name}, line {line}: not readable as text: {error.reason}") from None
-
-
-def _is_json(text: str) -> bool:
-    try:
-        json.loads(text, object_pairs_hook=len)  # the hook lets each object go at once
-    except (ValueError, RecursionError):
-        return False
-    return True
 
 
 class _Anchor(NamedTuple):
@@ -165,6 +168,8 @@ class _Builder:
             self._count(event, anchor.values, anchor.characters, depth + anchor.height)
             return anchor.value, anchor.height
         if isinstance(event, yaml.ScalarEvent):
+            if len(event.value) > MAX_VALUE_LENGTH:
+                raise self._error(event, f"a value of more than {MAX_VALUE_LENGTH:,} characters")
             self._count(event, 1, len(event.value), depth)
             empty = not event.style and event.value.lower() in ("", "~", "null")
             value = None if empty else event.value

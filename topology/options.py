@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import click
+from rich.console import Console
+from rich.table import Table
 
 from ryu_app.documents import InputError
 from topology.load import load_topology
@@ -36,6 +38,14 @@ def load_and_tell(spec: str, cost: str) -> Topology:
 def tell(notes: Iterable[str]) -> None:
     for note in notes:
         click.echo(f"Note: {note}", err=True)
+
+
+def print_table(table: Table) -> None:
+    """Print through Click, which copes with a locale that claims to be ASCII. Rich does not."""
+    console = Console()
+    with console.capture() as captured:
+        console.print(table)
+    click.echo("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
 def check_output(path: Path, spec: str) -> None:

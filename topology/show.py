@@ -9,7 +9,6 @@ from pathlib import Path
 
 import click
 import networkx as nx
-from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
@@ -18,7 +17,7 @@ from ryu_app.units import format_rate
 from topology.drawing import draw
 from topology.figures import check_figure
 from topology.model import Topology
-from topology.options import OUTPUT_FILE, check_output, cost_option, load_and_tell
+from topology.options import OUTPUT_FILE, check_output, cost_option, load_and_tell, print_table
 from topology.simulation.engine import fibres_of
 
 # Sources times links. A larger network's equal-cost paths are counted from a sample of sources.
@@ -48,7 +47,7 @@ def show(spec: str, cost: str, as_json: bool, picture: Path | None) -> None:
         table.add_column(overflow="fold")
         for heading, value in _summary(topology, cost).items():
             table.add_row(heading, Text(value))
-        Console().print(table)
+        print_table(table)
     if picture:
         draw(topology, picture)
 

@@ -72,7 +72,10 @@ def read_capacities(links: list[Link], notes: list[str]) -> list[Link]:
         notes.append(f"Read capacities that have no unit as {'bit/s' if scale == 1 else 'Mbit/s'}.")
     zeros = sum(number == 0 for number, _ in found)
     if zeros:
-        notes.append(f"A capacity of 0 was taken as unknown, on {zeros} of {len(links)} links.")
+        notes.append(f"Took a capacity of 0 as unknown, on {zeros:,} of {len(links):,} links.")
+    absent = sum(number is None for number, _ in found)
+    if 0 < absent < len(links):
+        notes.append(f"No capacity is given for {absent:,} of {len(links):,} links.")
     return [
         replace(link, capacity_bps=number if has_unit else number * scale) if number else link
         for link, (number, has_unit) in zip(links, found)

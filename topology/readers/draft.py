@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -24,6 +25,8 @@ from topology.readers.attributes import (
 MAX_SWITCHES = 20_000
 MAX_LINKS = 50_000
 _MAX_NAME_LENGTH = 80
+_MAX_ID_LENGTH = 500
+_JOINERS = "\u200c\u200d"  # invisible, but part of the spelling in Persian and in emoji
 
 
 class _Edge(NamedTuple):
@@ -167,7 +170,7 @@ class Draft:
         for source, target, value, where in self._demands:
             pair = _look_up(known, source, where), _look_up(known, target, where)
             try:
-                volume = parse_number(value)
+                volume = parse_number("" if value is None else value)
             except ValueError as error:
                 raise InputError(f"{where}: demand: {error}") from None
             if not 0 <= volume <= 1e30:
@@ -183,8 +186,14 @@ class Draft:
 
 def printable(text: str) -> str:
     """Make a name one short line, with nothing in it that a terminal would act on."""
-    kept = "".join(c if c.isprintable() else " " for c in text[: 10 * _MAX_NAME_LENGTH])
+    start = composed(text[:_MAX_ID_LENGTH])
+    kept = "".join(c if c.isprintable() or c in _JOINERS else " " for c in start)
     return " ".join(kept.split())[:_MAX_NAME_LENGTH].strip()
+
+
+def composed(text: str) -> str:
+    """Spell accents one way, as macOS and Windows do not. Long text would take too long."""
+    return unicodedata.normalize("NFC", text) if len(text) <= _MAX_ID_LENGTH else text
 
 
 def counted(count: int, noun: str) -> str:
@@ -208,7 +217,7 @@ def _ends(kind: str, source: object, target: object, where: str) -> tuple[str, s
 def _node_id(value: object, absent: str, where: str) -> str:
     if isinstance(value, list):  # NetworkX writes a tuple, such as a grid's (0, 1), as a list
         value = ",".join(map(str, value))
-    key = "" if value is None else str(value).strip()
+    key = "" if value is None else composed(str(value).strip())
     if not key:
         raise InputError(f"{where}: {absent}")
     return key

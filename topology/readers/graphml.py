@@ -22,7 +22,7 @@ def read_graphml(root: Element, draft: Draft) -> None:
             if key.attributes.get("for", "all") in (kind, "all") and key.text_of("default"):
                 values[names[key_id]] = key.text_of("default")
 
-    elements = [*root.within("node"), *root.within("edge")]
+    elements = [*root.within("node", nested=True), *root.within("edge")]
     if sum(len(defaults[element.tag]) for element in elements) > MAX_VALUES:
         raise InputError(f"{draft.file}: its defaults expand to more than {MAX_VALUES:,} values")
     draft.directed = any(g.attributes.get("edgedefault", "").lower() == "directed" for g in graphs)

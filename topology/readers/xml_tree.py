@@ -26,14 +26,15 @@ class Element:
     def text(self) -> str:
         return "".join(self.pieces).strip()
 
-    def within(self, tag: str) -> Iterator[Element]:
-        """The elements with this tag, at any depth below."""
+    def within(self, tag: str, nested: bool = False) -> Iterator[Element]:
+        """The elements with this tag at any depth below; if ``nested``, inside each other too."""
         stack = self.children[::-1]
         while stack:
             element = stack.pop()
             if element.tag == tag:
                 yield element
-            stack += reversed(element.children)
+            if nested or element.tag != tag:
+                stack += reversed(element.children)
 
     def text_of(self, tag: str) -> str | None:
         return next((element.text for element in self.within(tag)), None)

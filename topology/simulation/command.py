@@ -17,7 +17,14 @@ from ryu_app.routing.strategies import STRATEGIES
 from ryu_app.units import format_rate, parse_number, parse_rate
 from topology.figures import check_figure
 from topology.model import Link, Topology
-from topology.options import OUTPUT_FILE, check_output, cost_option, load_and_tell, tell
+from topology.options import (
+    OUTPUT_FILE,
+    check_output,
+    cost_option,
+    load_and_tell,
+    print_table,
+    tell,
+)
 from topology.simulation import report
 from topology.simulation.engine import WARM_UP_SHARE, Scenario, saturating_load
 from topology.simulation.sweep import Results, cores, sweep
@@ -175,7 +182,7 @@ def simulate(
         click.echo(json.dumps({**settings, **report.as_json(results)}, indent=2))
     else:
         click.echo(f"{title}\n{requests:,} requests in each run; residuals in channels\n")
-        Console().print(report.table(results, mixed_sizes=len(sizes) > 1))
+        print_table(report.table(results, mixed_sizes=len(sizes) > 1))
     if csv_path:
         try:
             report.write_csv(results, csv_path)

@@ -7,10 +7,11 @@ otherwise lost. Any free channel will do, as if every switch converted wavelengt
 from __future__ import annotations
 
 import heapq
+import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice
 from typing import cast
 
 from ryu_app.routing.dag import Dag, Search
@@ -80,15 +81,19 @@ class _Network:
         self._strategy = strategy
         self._ending: list[tuple[float, int, int, list[Fibre]]] = []
 
+    def release(self, now: float) -> None:
+        ending = self._ending
+        while ending and ending[0][0] <= now:
+            _, _, size, path = heapq.heappop(ending)
+            for fibre in path:
+                fibre.residual += size
+
     def offer(self, requests: Iterable[Request], tally: _Tally) -> None:
-        ending, strategy = self._ending, self._strategy
+        ending, strategy, release = self._ending, self._strategy, self.release
         # A workload has no pair without a path.
         dag_of = cast("Callable[[int, int], Dag[Fibre]]", self.search.dag)
         for now, holding, source, target, size, draw in requests:
-            while ending and ending[0][0] <= now:
-                _, _, freed, path = heapq.heappop(ending)
-                for fibre in path:
-                    fibre.residual += freed
+            release(now)
             tally.offered[size] += 1
             path = choose(strategy, dag_of(source, target), draw)
             for fibre in path:
@@ -112,19 +117,22 @@ def run(
     network = _Network(scenario, strategy)
     stream = scenario.workload.requests(erlangs, scenario.seed)
 
-    def offer(count: int, tally: _Tally) -> None:
-        for stretch in _split(count, -(-count // _MAX_STRETCH)):
-            network.offer(islice(stream, stretch), tally)
+    def offer(requests: Iterator[Request], count: int, tally: _Tally) -> None:
+        for stretch in _split(count, math.ceil(count / _MAX_STRETCH)):
+            network.offer(islice(requests, stretch), tally)
             advance(stretch)
 
     warm_up = int(scenario.requests * WARM_UP_SHARE)
-    offer(warm_up, _Tally())
+    offer(stream, warm_up, _Tally())
     batches, snapshots = [], []
     for batch_size in _split(scenario.requests - warm_up, BATCHES):
         batches.append(_Tally())
-        for count in _split(batch_size, _SNAPSHOTS_PER_BATCH):
-            offer(count, batches[-1])
+        for count in filter(None, _split(batch_size, _SNAPSHOTS_PER_BATCH)):
+            # What a Poisson arrival finds is the average over time. What it leaves is fuller.
+            arrival = next(stream)
+            network.release(arrival[0])
             snapshots.append(spread_of([fibre.residual for fibre in network.fibres]))
+            offer(chain([arrival], stream), count, batches[-1])
     return _outcome(batches, snapshots)
 
 
