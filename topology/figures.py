@@ -37,6 +37,7 @@ def figure(path: Path, inches: tuple[float, float]) -> Iterator[Figure]:
     # Names come from users' files, so a pair of dollar signs in one is not a formula.
     with rc_context({"text.parse_math": False}), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        warnings.simplefilter("ignore", DeprecationWarning)
         drawn = Figure(figsize=inches, layout="constrained")
         yield drawn
         try:

@@ -10,7 +10,6 @@ import click
 from rich.console import Console
 from rich.table import Table
 
-from ryu_app.documents import InputError
 from topology.load import load_topology
 from topology.model import Topology
 
@@ -27,10 +26,7 @@ cost_option = click.option(
 
 def load_and_tell(spec: str, cost: str) -> Topology:
     """Load a network for a command, and print its notes on standard error."""
-    try:
-        topology = load_topology(spec, cost)
-    except InputError as error:
-        raise click.ClickException(str(error)) from None
+    topology = load_topology(spec, cost)
     tell(topology.notes)
     return topology
 

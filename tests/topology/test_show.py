@@ -6,11 +6,11 @@ import pytest
 from click.testing import CliRunner
 
 from tests.topology.samples import NETWORKS
-from topology.show import show
+from topology.cli import main
 
 
 def run(*arguments):
-    return CliRunner().invoke(show, [str(each) for each in arguments], catch_exceptions=False)
+    return CliRunner().invoke(main, ["show", *map(str, arguments)], catch_exceptions=False)
 
 
 def summary(*arguments):

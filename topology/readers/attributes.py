@@ -65,7 +65,10 @@ def read_position(attributes: Attributes, where: str) -> tuple[float, float] | N
 
 def read_capacities(links: list[Link], notes: list[str]) -> list[Link]:
     """Give each link the capacity in its attributes. Zero means that it is not known."""
-    found = [_read_capacity(link) for link in links]
+    unclear: list[str] = []
+    found = [_read_capacity(link, unclear) for link in links]
+    if unclear:
+        notes.append(f"Ignored link speeds that are not rates ({len(unclear):,}): {unclear[0]}.")
     bare = [number for number, has_unit in found if number and not has_unit]
     scale = 1e6 if max(bare, default=0) < _LARGEST_IN_MBPS else 1
     if bare:
@@ -82,7 +85,7 @@ def read_capacities(links: list[Link], notes: list[str]) -> list[Link]:
     ]
 
 
-def _read_capacity(link: Link) -> tuple[float | None, bool]:
+def _read_capacity(link: Link, unclear: list[str]) -> tuple[float | None, bool]:
     """Return the number, and whether it had a unit and so is now in bit/s."""
     attributes = link.attributes
     # The Zoo's LinkSpeedRaw is in bit/s. Its LinkSpeed has the unit in another attribute.
@@ -104,5 +107,8 @@ def _read_capacity(link: Link) -> tuple[float | None, bool]:
                 raise ValueError(f"must be from 0 to 1e18, not {number:g}")
             return (parse_rate(f"{number} {unit}"), True) if unit and number else (number, False)
         except ValueError as error:
-            raise InputError(f"{link.origin}: {name}: {error}") from None
+            # The Zoo took its speeds from the labels on maps, and a user cannot mend those.
+            if not name.startswith("linkspeed"):
+                raise InputError(f"{link.origin}: {name}: {error}") from None
+            unclear.append(f"{text!r:.60} in {link.origin}")
     return None, False

@@ -156,12 +156,9 @@ def simulate(
     for path in filter(None, (csv_path, plot_path)):
         check_output(path, spec)
     topology = load_and_tell(spec, cost)
-    try:
-        workload, notes = make_workload(topology, traffic, sizes)
-        tell(notes)
-        counts = _channels(topology, channels, channel_bps, max(sizes))
-    except InputError as error:
-        raise click.ClickException(str(error)) from None
+    workload, notes = make_workload(topology, traffic, sizes)
+    tell(notes)
+    counts = _channels(topology, channels, channel_bps, max(sizes))
     links = tuple(Link(link.between, cost=link.cost) for link in topology.links)
     scenario = Scenario(links, counts, workload, requests, seed)
     results = _run(scenario, loads, list(dict.fromkeys(strategies)), jobs or cores())

@@ -46,6 +46,12 @@ def test_a_zoo_file_keeps_its_parallel_links_and_namesakes(tmp_path):
     )
 
 
+def test_a_zoo_speed_that_is_not_a_rate_is_only_noted(tmp_path):
+    topology = load_text(tmp_path, "zoo.gml", ZOO.replace('"155"', '"<155"'))
+    assert topology.links[2].capacity_bps is None
+    assert "'<155' in " in topology.notes[2]
+
+
 def node_link(nodes, links, **rest):
     links = [dict(zip(("source", "target", "capacity"), link)) for link in links]
     return json.dumps({"nodes": nodes, "links": links, **rest}, indent=1)

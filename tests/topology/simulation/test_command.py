@@ -7,12 +7,12 @@ import pytest
 from click.testing import CliRunner
 
 from tests.topology.samples import NETWORKS, sample
-from topology.simulation.command import simulate
+from topology.cli import main
 
 
 def run(spec, options, *more):
-    arguments = [str(spec), "--requests", "2000", *options.split(), *map(str, more)]
-    return CliRunner().invoke(simulate, arguments, catch_exceptions=False)
+    arguments = ["simulate", str(spec), "--requests", "2000", *options.split(), *map(str, more)]
+    return CliRunner().invoke(main, arguments, catch_exceptions=False)
 
 
 def as_json(spec, options):
@@ -71,9 +71,8 @@ def test_a_short_warm_up_is_warned_of():
 
 
 def test_more_cores_give_the_same_results():
-    program = "from topology.simulation.command import simulate; simulate()"
-    options = "ring --erlangs 150 --requests 70000 --json --jobs"
-    command = [sys.executable, "-c", program, *options.split()]
+    options = "simulate ring --erlangs 150 --requests 70000 --json --jobs"
+    command = [sys.executable, "-m", "topology.cli", *options.split()]
     one, two = (subprocess.run([*command, n], capture_output=True, check=True) for n in "12")
     assert json.loads(one.stdout) == json.loads(two.stdout)
     assert two.stderr == b""
