@@ -120,6 +120,9 @@ class Network:
     def rule_refused(self, switch: Switch, flow_id: int, cause: str) -> None:
         """Take the half-made path down. The flow's next packet finds another way."""
         self.journal.refusals["rule_refused"] += 1
+        flow = self.flows.by_id.get(flow_id)
+        if flow is None:
+            return  # an earlier refusal, of a rule or of its meter, has dealt with it
         self.journal.warn_once(
             ("rule_refused", switch.dpid, cause),
             f"switch {switch} refuses rules ({cause}). New flows go round it where they can; "
@@ -130,8 +133,7 @@ class Network:
             self.fabric.refusing.add(switch)
             self.fabric.changed()
             self.clock.after(REFUSING_S, self._forgive, switch)
-        if flow_id in self.flows.by_id:
-            self._end(self.flows.by_id[flow_id], "rule_refused")
+        self._end(flow, "rule_refused")
 
     # What discovery reports.
 

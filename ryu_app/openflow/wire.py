@@ -62,6 +62,7 @@ def priority_of(key: FlowKey) -> int:
 
 
 def encode_key(key: FlowKey) -> bytes:
+    """Pack a key's match fields, in the order of their numbers."""
     src_mac, dst_mac, vlan, eth_type, src_ip, dst_ip, protocol, src_port, dst_port = key
     fields = _ETHERNET.pack(_ETH_DST, dst_mac, _ETH_SRC, src_mac, _ETH_TYPE, eth_type)
     if vlan is not None:  # 0 matches untagged frames; no field at all would match any tag
@@ -72,13 +73,13 @@ def encode_key(key: FlowKey) -> bytes:
         fields += _BYTE.pack(_PROTOCOL, protocol)
     if eth_type == IPV4:
         fields += _IPV4.pack(_IPV4_SRC, src_ip, _IPV4_DST, dst_ip)
-    else:
-        fields += _IPV6.pack(_IPV6_SRC, src_ip, _IPV6_DST, dst_ip)
     if protocol in _PORTS:
         if src_port is not None:
             fields += _SHORT.pack(_PORTS[protocol][0], src_port)
         if dst_port is not None:
             fields += _SHORT.pack(_PORTS[protocol][1], dst_port)
+    if eth_type != IPV4:
+        fields += _IPV6.pack(_IPV6_SRC, src_ip, _IPV6_DST, dst_ip)
     return fields
 
 

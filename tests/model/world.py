@@ -136,7 +136,8 @@ class World:
             self.connect(dpid)
 
     def disconnect(self, dpid):
-        self.driver.close(self.connections[dpid].session, "the test closed it")
+        if self.connections[dpid].open:
+            self.driver.close(self.connections[dpid].session, "the test closed it")
 
     def add_switch(self, dpid):
         self.switches[dpid] = ModelSwitch(dpid, partial(self._transmit, dpid))

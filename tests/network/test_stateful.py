@@ -1,0 +1,185 @@
+"""Anything may happen to the network, in any order. Once it settles, all must be right."""
+
+import itertools
+import logging
+from contextlib import suppress
+
+import networkx as nx
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
+
+from ryu_app.network.admission import RefusalError, Request
+from tests.model import frames
+from tests.model.world import World
+from topology.model import Host, Link, Switch, Topology
+
+COSTS = [((1, 2), 1), ((1, 2), 1), ((2, 3), 1), ((3, 4), 1), ((4, 1), 1), ((1, 5), 2), ((5, 3), 1)]
+TOPOLOGY = Topology(
+    "tangle",
+    tuple(Switch(dpid, f"s{dpid}") for dpid in range(1, 6)),
+    tuple(Link(between, 10e6, cost) for between, cost in COSTS),
+    (Host(1), Host(1), Host(3), Host(5)),
+)
+switches = st.integers(1, 5)
+cables = st.integers(0, len(COSTS) - 1)
+pairs = st.permutations(range(4))
+
+
+class Errors(logging.Handler):
+    def __init__(self):
+        super().__init__(logging.ERROR)
+        self.records = []
+
+    def emit(self, record):
+        self.records.append(self.format(record))
+
+
+class Trouble(RuleBasedStateMachine):
+    def __init__(self):
+        super().__init__()
+        self.errors = Errors()
+        logging.getLogger("maxmin").addHandler(self.errors)
+        self.world = World(TOPOLOGY, {"idle_timeout": 3})
+        self.hosts = list(self.world.hosts.values())
+        self.ends = [tuple(zip(link.between, link.ports)) for link in self.world.topology.links]
+        self.numbers = itertools.count(20)
+
+    @rule(pair=pairs, port=st.integers(1, 3), rate_bps=st.sampled_from([0, 1e5, 1e9]))
+    def talk(self, pair, port, rate_bps):
+        src, dst = self.hosts[pair[0]], self.hosts[pair[1]]
+        frame = frames.tcp(src, dst, port)
+        self.world.send(src, frame)
+        if rate_bps:
+            self.world.stream(src, frame, rate_bps)
+
+    @rule(pair=pairs)
+    def broadcast(self, pair):
+        src = self.hosts[pair[0]]
+        got = self.world.send(src, frames.arp(src, f"10.9.9.{next(self.numbers)}"))
+        assert len(got) == len(set(got))
+
+    @rule(cable=cables, up=st.booleans())
+    def set_carrier(self, cable, up):
+        self.world.set_carrier(self.ends[cable][0], up)
+
+    @rule(cable=cables, side=st.integers(0, 1))
+    def toggle_silent_loss(self, cable, side):
+        self.world.dropping ^= {self.ends[cable][side]}
+
+    @rule(dpid=switches, wipe=st.booleans())
+    def reconnect(self, dpid, wipe):
+        if wipe:
+            self.world.switches[dpid].table.clear()
+            self.world.switches[dpid].meters.clear()
+        self.world.connect(dpid)
+
+    @rule(dpid=switches)
+    def disconnect(self, dpid):
+        self.world.disconnect(dpid)
+
+    @rule(dpid=switches, delay_s=st.sampled_from([0, 0.1, 0.4, 2, 100]))
+    def delay_messages(self, dpid, delay_s):
+        self.world.connections[dpid].delay_s = delay_s
+
+    @rule(dpid=switches, size=st.sampled_from([2, 1000]))
+    def resize_table(self, dpid, size):
+        self.world.switches[dpid].table_size = size
+
+    @rule(pair=pairs, dpid=switches)
+    def move_host(self, pair, dpid):
+        host = self.hosts[pair[0]]
+        self.world.set_carrier(host.end, False)
+        host.end = dpid, next(self.numbers)
+        self.world.set_carrier(host.end, True)
+
+    @rule(pair=pairs, megabits=st.sampled_from([2, 6]), both=st.booleans())
+    def reserve(self, pair, megabits, both):
+        ips = [frames.packed(self.hosts[n].ip) for n in pair[:2]]
+        request = Request(*ips, megabits * 10**6, protocol=6, src_port=1, bidirectional=both)
+        with suppress(RefusalError):
+            self.world.network.reservations.reserve(str(next(self.numbers)), request)
+
+    @rule()
+    def release(self):
+        for reservation_id in list(self.world.network.reservations.by_id)[:1]:
+            self.world.network.reservations.release(reservation_id)
+
+    @rule(away=st.sets(switches, max_size=2))
+    def restart_controller(self, away):
+        stored = self.world.network.reservations.by_id
+        self.world.new_controller()
+        for reservation in stored.values():
+            self.world.network.reservations.restore(reservation.id, reservation.request)
+        for dpid in set(self.world.switches) - away:
+            self.world.connect(dpid)
+
+    @rule(seconds=st.sampled_from([0.1, 0.3, 1, 4]))
+    def wait(self, seconds):
+        self.world.run(seconds, 0.1)
+
+    @invariant()
+    def nothing_raises_and_no_link_is_oversubscribed(self):
+        assert not self.errors.records
+        assert all(link.reserved_bps <= 10e6 for link in self.world.network.fabric.links())
+
+    def teardown(self):
+        try:
+            self.settle()
+            self.check_paths()
+            self.check_that_nothing_is_left()
+            assert not self.errors.records
+        finally:
+            logging.getLogger("maxmin").removeHandler(self.errors)
+
+    def settle(self):
+        """Cut links stay cut. Everything else is mended."""
+        world = self.world
+        world.dropping.clear()
+        for dpid, connection in list(world.connections.items()):
+            connection.delay_s, connection.switch.table_size = 0, 1000
+            world.pump()
+            if not connection.open:
+                world.connect(dpid)
+        world.run(36, 0.25)
+
+    def check_paths(self):
+        world, graph, cost_of = self.world, nx.MultiGraph(), {}
+        graph.add_nodes_from(world.switches)
+        for ends, (between, cost) in zip(self.ends, COSTS):
+            cost_of.update(dict.fromkeys(ends, cost))
+            if world.switches[ends[0][0]].ports[ends[0][1]].up:
+                graph.add_edge(*between, cost=cost)
+        least = dict(nx.shortest_path_length(graph, weight="cost"))
+        for host in self.hosts:
+            world.send(host, frames.arp(host, host.ip))
+        for src, dst in itertools.permutations(self.hosts, 2):
+            cost = least[src.end[0]].get(dst.end[0])
+            for frame in frames.tcp(src, dst, 2), frames.tcp(src, dst, 3):
+                assert world.send(src, frame) == ([] if cost is None else [dst])
+                trace = world.trace(src, frame)
+                if cost is not None:
+                    assert trace.hosts == [dst]
+                    assert sum(cost_of.get(end, 0) for end in trace.exits) == cost
+            assert world.send(src, frames.tcp(src, dst, 1)) == ([] if cost is None else [dst])
+        places = {(h.port.dpid, h.port.number) for h in world.network.hosts.by_mac.values()}
+        assert places == {host.end for host in self.hosts}
+        needed = sum(len(flow.path) + 1 for flow in world.network.flows.by_id.values())
+        assert len(world.flow_rules()) == needed
+
+    def check_that_nothing_is_left(self):
+        world, network = self.world, self.world.network
+        world.streams.clear()
+        for reservation_id in list(network.reservations.by_id):
+            network.reservations.release(reservation_id)
+        world.run(4, 0.25)  # less than the fallback timeout of the rules along a path
+        assert not world.flow_rules()
+        assert not any(switch.meters for switch in world.switches.values())
+        assert not network.flows.by_id
+        for link in network.fabric.links():
+            held = link.booked_bps, link.reserved_bps, link.reserved_unused_bps, link.large_flows
+            assert held == (0, 0, 0, 0)
+
+
+TestTrouble = Trouble.TestCase
+TestTrouble.settings = settings(max_examples=120, stateful_step_count=40)

@@ -1,0 +1,12 @@
+"""Waiting for a condition."""
+
+import time
+
+
+def wait_for(condition, timeout=15):
+    """Return the condition's first true value, or fail."""
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"still {value!r} after {timeout} s"
+        time.sleep(0.03)
+    return value
