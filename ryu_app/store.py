@@ -117,6 +117,8 @@ class Store:
         uri = f"{self.path.as_uri()}?mode={mode}"
         with closing(sqlite3.connect(uri, _LOCK_WAIT_S, uri=True)) as database:
             if not self._has_schema(database):
+                if self.path.stat().st_size == 1:  # SQLite takes one byte for an empty file
+                    raise ValueError("file is not a database")
                 return
             (verdict,) = database.execute("PRAGMA integrity_check(1)").fetchone()
             if verdict != "ok":
@@ -124,6 +126,7 @@ class Store:
             database.row_factory = sqlite3.Row
             for row in database.execute("SELECT * FROM reservations ORDER BY id"):
                 self._reservations[str(row["id"])] = _request(row)
+            _check_distinct(self._reservations)
             for row in database.execute("SELECT * FROM drains"):
                 self._drained.append((parse_dpid(row["switch"]), _whole(row, "port", 1, 2**32)))
             for row in database.execute("SELECT * FROM sqlite_sequence"):
@@ -192,6 +195,16 @@ def _request(row: sqlite3.Row) -> Request:
         avoid=tuple(map(parse_dpid, str(row["avoid"]).split())),
         allow_costlier=bool(row["allow_costlier"]),
     )
+
+
+def _check_distinct(reservations: dict[str, Request]) -> None:
+    owners: dict[object, str] = {}
+    for reservation_id, request in reservations.items():
+        ends = [(request.src, request.src_port), (request.dst, request.dst_port)]
+        for src, dst in [ends, ends[::-1]] if request.bidirectional else [ends]:
+            owner = owners.setdefault((request.protocol, src, dst), reservation_id)
+            if owner != reservation_id:
+                raise ValueError(f"reservations {owner} and {reservation_id} have the same traffic")
 
 
 def _whole(row: sqlite3.Row, column: str, least: int, most: int) -> int:

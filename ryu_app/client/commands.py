@@ -35,7 +35,7 @@ def _command(show: Callable[[Json], None]) -> Callable[[Callable[..., Any]], cli
                         click.echo(json.dumps(answer, indent=2))
                     else:
                         show(answer)
-                except KeyError:  # some other service's JSON
+                except (KeyError, TypeError):  # some other service's JSON
                     raise controller.not_ours() from None
             except Failure as failure:
                 if as_json:

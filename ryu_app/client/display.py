@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -66,7 +67,8 @@ def hosts(answer: Json) -> None:
 def flows(answer: Json) -> None:
     rows = [
         [
-            _traffic(flow) + (f" (reservation {flow['reservation']})" * bool(flow["reservation"])),
+            _traffic(flow)
+            + (f" (reservation {flow['reservation']})" if flow["reservation"] else ""),
             _rate(flow["rate_bps"]),
             _rate(flow["bottleneck_bps"]),
             _route(flow["path"]),
@@ -87,15 +89,11 @@ def path(answer: Json) -> None:
     how = {"maxmin": "The widest", "shortest": "The first", "ecmp": "One (each flow draws its own)"}
     choice = f"{how[answer['strategy']]} of {count:,} paths" if count > 1 else "The only path"
     _say(f"{choice} of cost {answer['cost']:g}; bottleneck {_rate(answer['bottleneck_bps'])}.\n")
+    marks = {answer["bottleneck_link"]: "bottleneck"}
     _table(
         ["From", "To", "Cost", "Capacity", "Rate", "Reserved", "Residual", ""],
         [
-            [
-                port(hop["src"]),
-                port(hop["dst"]),
-                *_load(hop),
-                "bottleneck" * (hop["id"] == answer["bottleneck_link"]),
-            ]
+            [port(hop["src"]), port(hop["dst"]), *_load(hop), marks.get(hop["id"], "")]
             for hop in answer["hops"]
         ],
     )
@@ -198,7 +196,7 @@ def _counts(counts: dict[str, int]) -> str:
 
 def _printable(value: object) -> str:
     """Keep a name from steering the terminal, or from failing in its encoding."""
-    encoding = click.get_text_stream("stdout").encoding or "utf-8"
+    encoding = sys.stdout.encoding or "utf-8"
     text = "".join(c if c.isprintable() or c == "\n" else "?" for c in str(value))
     return text.encode(encoding, "replace").decode(encoding)
 

@@ -1,4 +1,4 @@
-"""The routes under /api/v1. `static/openapi.json` describes them."""
+"""The routes under /api/v1. `static/openapi.yaml` describes them."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import Callable
 
-from flask import Blueprint, Response, current_app, request, url_for
+import yaml
+from flask import Blueprint, Response, request, url_for
 from werkzeug.exceptions import RequestEntityTooLarge
 
 from ryu_app.network.core import Network
@@ -23,6 +24,7 @@ from ryu_app.web.schemas import (
     PathQuery,
     ReservationBody,
     S,
+    invalid,
     read_json,
     validate,
 )
@@ -33,6 +35,9 @@ _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circula
 
 def reading_routes(call: Call) -> Blueprint:
     routes = Blueprint("reading", __name__)
+    # Read at start-up: it takes too long to do while packets wait.
+    with routes.open_resource("static/openapi.yaml") as file:
+        description = _encode(yaml.load(file, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
 
     def listing(
         name: str, things: Sequence[T], describe: Callable[[Network, T], Json], **rest: object
@@ -97,7 +102,7 @@ def reading_routes(call: Call) -> Blueprint:
 
     @routes.get("/openapi.json")
     def openapi() -> Response:
-        return current_app.send_static_file("openapi.json")
+        return Response(description, mimetype="application/json")
 
     return routes
 
@@ -135,8 +140,11 @@ def _query(schema: type[S]) -> S:
 def _body() -> bytes:
     # A chunked body has no length for the guard to check beforehand.
     body = b""
-    while part := request.stream.read(MAX_BODY_BYTES):
-        body += part
-        if len(body) > MAX_BODY_BYTES:
-            raise RequestEntityTooLarge
+    try:
+        while part := request.stream.read(MAX_BODY_BYTES):
+            body += part
+            if len(body) > MAX_BODY_BYTES:
+                raise RequestEntityTooLarge
+    except (OSError, ValueError):
+        raise invalid("the body broke off, or its chunks are malformed") from None
     return body

@@ -11,6 +11,7 @@ from typing import Any, Callable
 
 import eventlet
 from eventlet import wsgi
+from eventlet.greenthread import GreenThread
 
 from ryu_app.config import HttpConfig
 from ryu_app.network.journal import log
@@ -24,10 +25,12 @@ PATIENCE_S = 10.0
 _CROWDED_PATIENCE_S = 0.5
 _RECHECK_S = 0.25
 _BACKLOG = 256
+# An oversized body is read and thrown away, so that its sender gets to hear why; up to a point.
+_MAX_READ_BYTES = 16 * 2**20
 
 
-def start(http: HttpConfig, call: Call, store: Store) -> None:
-    """Serve in the background. If the port cannot be had, warn: forwarding matters more."""
+def start(http: HttpConfig, call: Call, store: Store) -> GreenThread | None:
+    """Serve in a green thread. If the port cannot be had, warn: forwarding matters more."""
     ipv6 = ":" in http.host
     address = f"[{http.host}]:{http.port}" if ipv6 else f"{http.host}:{http.port}"
     try:
@@ -45,9 +48,9 @@ def start(http: HttpConfig, call: Call, store: Store) -> None:
             address,
             getattr(error, "strerror", None) or error,
         )
-        return
+        return None
     log.info("dashboard and API on http://%s/", address)
-    eventlet.spawn(_serve, listener, create_app(http, call, store))
+    return eventlet.spawn(_serve, listener, create_app(http, call, store))
 
 
 def _serve(listener: socket.socket, app: object) -> None:
@@ -62,8 +65,11 @@ def _serve(listener: socket.socket, app: object) -> None:
 
         def handle_one_request(self) -> None:
             eventlet.sleep()  # requests sent ahead are already buffered, so reading would not yield
-            self.wfile.started = time.monotonic()
-            super().handle_one_request()
+            self.wfile.next_request()
+            try:
+                super().handle_one_request()
+            except OSError:
+                self.close_connection = True
 
         def log_message(self, *_: object) -> None:
             """Say nothing of malformed requests; their senders are told."""
@@ -71,6 +77,7 @@ def _serve(listener: socket.socket, app: object) -> None:
     wsgi.server(
         listener,
         app,
+        environ={"wsgi.input_terminated": True},  # or Flask takes a chunked body for an empty one
         protocol=Protocol,
         custom_pool=pool,
         socket_timeout=_RECHECK_S,
@@ -96,7 +103,11 @@ class _ClientStream(io.RawIOBase):
     def __init__(self, connection: socket.socket, crowded: Callable[[], bool]) -> None:
         self._connection = connection
         self._crowded = crowded
-        self.started = time.monotonic()
+        self.next_request()
+
+    def next_request(self) -> None:
+        self._started = time.monotonic()
+        self._read_bytes = 0
 
     def readable(self) -> bool:
         return True
@@ -106,10 +117,13 @@ class _ClientStream(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         eventlet.sleep()  # a socket that always has data never yields by itself
-        while True:
+        while self._read_bytes < _MAX_READ_BYTES:
             self._check_deadline()
             with suppress(socket.timeout):
-                return self._connection.recv_into(buffer)
+                count = self._connection.recv_into(buffer)
+                self._read_bytes += count
+                return count
+        raise ConnectionResetError(errno.ECONNRESET, "the client sends too much")
 
     def write(self, data: Any) -> int:
         rest = memoryview(data)
@@ -122,6 +136,6 @@ class _ClientStream(io.RawIOBase):
 
     def _check_deadline(self) -> None:
         patience_s = _CROWDED_PATIENCE_S if self._crowded() else PATIENCE_S
-        if time.monotonic() - self.started > patience_s:
+        if time.monotonic() - self._started > patience_s:
             # eventlet takes this error for a client that has left, and closes quietly.
             raise ConnectionResetError(errno.ECONNRESET, "the client is too slow")

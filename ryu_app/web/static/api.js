@@ -1,0 +1,50 @@
+// Calls to the controller. A refusal is an ApiError; any other failure means that it is out of reach.
+
+const TIMEOUT_MS = 5000;
+const TOKEN_KEY = "maxmin-token";
+
+export class ApiError extends Error {
+  constructor(status, answer) {
+    super(answer.error);
+    this.status = status;
+    this.reason = answer.reason;
+  }
+}
+
+export const hasToken = () => sessionStorage.getItem(TOKEN_KEY) !== null;
+export const setToken = (token) => sessionStorage.setItem(TOKEN_KEY, token);
+
+export async function request(method, route, body) {
+  const headers = body ? { "Content-Type": "application/json" } : {};
+  if (hasToken()) headers.Authorization = `Bearer ${sessionStorage.getItem(TOKEN_KEY)}`;
+  const response = await fetch(`api/v1/${route}`, {
+    method,
+    headers,
+    body: body && JSON.stringify(body),
+    cache: "no-store",
+    signal: AbortSignal.timeout(TIMEOUT_MS),
+  });
+  if (response.status === 204) return null;
+  const answer = await response.json();
+  if (!response.ok) throw new ApiError(response.status, answer);
+  return answer;
+}
+
+export function get(route, query) {
+  return request("GET", query ? `${route}?${new URLSearchParams(query)}` : route);
+}
+
+/** Run a change with its button disabled, and show the text that it returns, or why it failed. */
+export async function change(button, output, action) {
+  button.disabled = true;
+  output.textContent = "";
+  try {
+    output.textContent = await action();
+    output.classList.remove("error");
+  } catch (error) {
+    output.textContent =
+      error instanceof ApiError ? `Refused: ${error.message}` : "The controller did not answer.";
+    output.classList.add("error");
+  }
+  button.disabled = false;
+}

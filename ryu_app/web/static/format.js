@@ -1,0 +1,35 @@
+// How the API's things are put into words.
+
+const PREFIXES = [["T", 1e12], ["G", 1e9], ["M", 1e6], ["k", 1e3]];
+const USE_STEPS = [0.01, 0.3, 0.6, 0.9]; // as in the legend
+
+export function rate(bps) {
+  if (bps === null) return "–";
+  const rounded = Number(bps.toPrecision(3));
+  const [prefix, scale] = PREFIXES.find(([, scale]) => rounded >= scale) ?? ["", 1];
+  return `${Number((rounded / scale).toPrecision(3))} ${prefix}bit/s`;
+}
+
+export function count(number) {
+  if (number < 1e9) return number.toLocaleString("en");
+  return Number.isFinite(number) ? number.toExponential(1) : "more than 1e+308";
+}
+
+export const plural = (number, one, many = `${one}s`) => (number === 1 ? one : many);
+export const counted = (number, one) => `${count(number)} ${plural(number, one)}`;
+export const use = (link) => (link.state === "down" ? 0 : link.rate_bps / link.capacity_bps);
+export const useClass = (link) => `use${USE_STEPS.filter((step) => use(link) >= step).length}`;
+export const percent = (share) => `${Math.round(share * 100)}%`;
+export const port = (end) => `${end.name}:${end.port}`;
+export const linkName = (link) => `${port(link.src)} → ${port(link.dst)}`;
+export const linkId = (end) => `${end.switch}:${end.port}`;
+export const route = (path) => path.names.join(" › ");
+export const address = (host) => host.ips[0] ?? host.mac;
+
+/** The traffic of a flow or a reservation. */
+export function traffic(of) {
+  const end = (address, port) =>
+    !port ? address : address.includes(":") ? `[${address}]:${port}` : `${address}:${port}`;
+  const arrow = of.bidirectional ? "↔" : "→";
+  return `${of.protocol ?? "ip"} ${end(of.src, of.src_port)} ${arrow} ${end(of.dst, of.dst_port)}`;
+}

@@ -1,0 +1,115 @@
+// Where switches go on the map. The controller knows no positions, so the shape decides:
+// layers for a network that has them, and otherwise distances that follow the hop counts.
+
+const STRESS_PAIR_UPDATES = 6e6; // keeps a thousand switches to about a second
+const MAX_STRESS_ROUNDS = 60;
+
+/**
+ * Place nodes 0 to n - 1, given each one's neighbours and the list of those that have hosts.
+ * Returns {kind, points}, with points in the unit square. A "free" layout keeps its proportions,
+ * so it may fill only a part.
+ */
+export function layOut(neighbours, hosting) {
+  if (hosting.length === 2) {
+    const columns = layers(neighbours, [hosting[0]]);
+    if (columns?.at(-1).includes(hosting[1])) {
+      return { kind: "columns", points: spread(columns, (along, across) => [across, along]) };
+    }
+  }
+  const rows = layers(neighbours, hosting);
+  if (rows) return { kind: "rows", points: spread(rows, (along, across) => [along, 1 - across]) };
+  return { kind: "free", points: turnToFit(relax(neighbours)) };
+}
+
+function hopsFrom(neighbours, roots) {
+  const hops = neighbours.map(() => Infinity);
+  const queue = [...roots];
+  for (const root of roots) hops[root] = 0;
+  for (const node of queue) {
+    for (const next of neighbours[node]) {
+      if (hops[next] === Infinity) {
+        hops[next] = hops[node] + 1;
+        queue.push(next);
+      }
+    }
+  }
+  return hops;
+}
+
+/** Sort nodes into layers by distance from the roots, if every link joins two layers. */
+function layers(neighbours, roots) {
+  const depth = hopsFrom(neighbours, roots);
+  const flat = neighbours.some((others, node) => others.some((o) => depth[o] === depth[node]));
+  if (flat || depth.includes(Infinity) || !depth.includes(1)) return null;
+  const found = [];
+  depth.forEach((level, node) => (found[level] ??= []).push(node));
+
+  // Leaves that share a parent stand together, and each parent stands over its children.
+  const rank = neighbours.map((others) => Math.min(...others, neighbours.length));
+  found.forEach((layer, level) => {
+    for (const node of level ? layer : []) {
+      const children = neighbours[node].filter((other) => depth[other] < level);
+      rank[node] = children.reduce((sum, child) => sum + rank[child], 0) / children.length;
+    }
+    layer.sort((a, b) => rank[a] - rank[b] || a - b);
+    layer.forEach((node, index) => (rank[node] = index));
+  });
+  return found;
+}
+
+function spread(found, toPoint) {
+  const points = [];
+  found.forEach((layer, level) =>
+    layer.forEach((node, index) => {
+      points[node] = toPoint((index + 0.5) / layer.length, level / (found.length - 1));
+    }),
+  );
+  return points;
+}
+
+/** Nudge each pair towards its distance in hops, ever more gently. The same input, the same map. */
+function relax(neighbours) {
+  let seed = 1;
+  const random = () => (seed = (seed * 48271) % 2147483647) / 2147483647;
+  const points = neighbours.map(() => [random(), random()]);
+  const hops = neighbours.map((_, node) => hopsFrom(neighbours, [node]));
+  const longest = hops.flat().reduce((most, h) => (h < Infinity && h > most ? h : most), 1);
+  const pairs = hops.flatMap((row, a) =>
+    row.slice(0, a).map((h, b) => [points[a], points[b], Math.min(h, longest + 1)]),
+  );
+  for (let last = pairs.length - 1; last > 0; last--) {
+    const other = Math.floor(random() * (last + 1));
+    [pairs[last], pairs[other]] = [pairs[other], pairs[last]];
+  }
+  const rounds = Math.min(Math.max(STRESS_PAIR_UPDATES / pairs.length, 8), MAX_STRESS_ROUNDS);
+  for (let round = 0; round < rounds; round++) {
+    const eagerness = longest ** 2 * (0.01 / longest ** 2) ** (round / (rounds - 1));
+    for (const [a, b, wanted] of pairs) {
+      const [dx, dy] = [a[0] - b[0], a[1] - b[1]];
+      const distance = Math.sqrt(dx * dx + dy * dy) || 1e-6;
+      const pull = (Math.min(eagerness / wanted ** 2, 1) * (distance - wanted)) / (2 * distance);
+      a[0] -= pull * dx;
+      a[1] -= pull * dy;
+      b[0] += pull * dx;
+      b[1] += pull * dy;
+    }
+  }
+  return points;
+}
+
+/** Turn the picture so that it is lowest, which also sets a grid straight, and scale it. */
+function turnToFit(points) {
+  let best = { height: Infinity, fitted: [] };
+  for (let degrees = 0; degrees < 180 && points.length; degrees++) {
+    const [sin, cos] = [Math.sin, Math.cos].map((f) => f((degrees * Math.PI) / 180));
+    const xs = points.map(([x, y]) => x * cos - y * sin);
+    const ys = points.map(([x, y]) => x * sin + y * cos);
+    const [left, top] = [Math.min(...xs), Math.min(...ys)];
+    const [width, height] = [Math.max(...xs) - left, Math.max(...ys) - top];
+    if (height < best.height) {
+      const size = Math.max(width, height) || 1;
+      best = { height, fitted: xs.map((x, i) => [(x - left) / size, (ys[i] - top) / size]) };
+    }
+  }
+  return best.fitted;
+}

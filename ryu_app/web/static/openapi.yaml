@@ -1,0 +1,390 @@
+openapi: 3.1.0
+info:
+  title: MaxMin controller
+  version: "1"
+  description: >-
+    Rates are in bit/s. A dpid is 16 hex digits. A link is one direction of a cable. Answers may
+    gain fields, and lists of reasons may grow. The token is needed if the config sets one.
+servers:
+  - url: /api/v1
+security:
+  - {}
+  - token: []
+
+paths:
+  /status:
+    get:
+      summary: What the controller has found, in numbers
+      responses:
+        "200":
+          description: The counts
+          content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}
+        default: &error
+          description: The request is refused, for the reason given
+          content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+
+  /switches:
+    get:
+      summary: The connected switches
+      responses:
+        "200":
+          description: In order of dpid
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  switches: {type: array, items: {$ref: "#/components/schemas/Switch"}}
+        default: *error
+
+  /links:
+    get:
+      summary: Each direction of each link, up or down
+      responses:
+        "200":
+          description: In order of the ports that they leave from
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  links: &links {type: array, items: {$ref: "#/components/schemas/Link"}}
+                  drained_ports:
+                    description: Also those that have no link at present
+                    type: array
+                    items: &port {$ref: "#/components/schemas/Port"}
+        default: *error
+
+  /links/{link}:
+    parameters:
+      - &link
+        name: link
+        in: path
+        required: true
+        description: The port that it leaves from, as SWITCH:PORT, with the switch's name or dpid
+        schema: {type: string}
+    get:
+      summary: One link, with its recent rates
+      responses:
+        "200":
+          description: The link
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/Link"
+                properties:
+                  history_bps: {type: array, items: {type: integer}, description: Oldest first}
+                  history_interval_s: {type: number}
+        default: *error
+
+  /links/{link}/drain:
+    parameters: [*link]
+    put:
+      summary: Move traffic off the link, in both directions
+      responses:
+        "200":
+          description: It is drained, and this was left on it after at most a second
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  links: *links
+                  remaining_flows: {type: integer}
+                  remaining_reservations: &strings {type: array, items: {type: string}}
+        default: *error
+    delete:
+      summary: Put the link back in service
+      responses:
+        "204": {description: It is not drained}
+        default: *error
+
+  /hosts:
+    get:
+      summary: The hosts that have been heard from
+      parameters:
+        - &limit
+          name: limit
+          in: query
+          description: Only the first so many
+          schema: {type: integer, minimum: 1}
+      responses:
+        "200":
+          description: Oldest first
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  hosts: {type: array, items: {$ref: "#/components/schemas/Host"}}
+        default: *error
+
+  /flows:
+    get:
+      summary: One page of the flows that have rules
+      parameters:
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 10000, default: 100}}
+        - {name: after, in: query, description: The last page's `next`, schema: {type: integer}}
+        - name: order
+          in: query
+          description: "`rate` ranks the large, the reserved and the newest flows, on one page"
+          schema: {enum: [id, rate], default: id}
+        - {name: link, in: query, description: Only flows on this link, schema: {type: string}}
+        - {name: host, in: query, description: Only this IP or MAC address's, schema: {type: string}}
+      responses:
+        "200":
+          description: The page
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  flows: {type: array, items: {$ref: "#/components/schemas/Flow"}}
+                  total: {type: integer, description: On all pages}
+                  next: {type: [integer, "null"], description: Null on the last page}
+        default: *error
+
+  /path:
+    get:
+      summary: The path that a new flow would take now, and why
+      parameters:
+        - &end
+          name: src
+          in: query
+          required: true
+          description: A host's IP or MAC address, or a switch's name or dpid
+          schema: {type: string}
+        - {<<: *end, name: dst}
+      responses:
+        "200":
+          description: The choice and its rivals
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/Route"
+                properties:
+                  strategy: &strategy {enum: [maxmin, shortest, ecmp]}
+                  cost: {type: number}
+                  equal_cost_paths: {type: integer, description: It can exceed 64 bits}
+                  hops: *links
+                  rivals:
+                    description: Up to 15 of the other paths of that cost, widest first
+                    type: array
+                    items: {$ref: "#/components/schemas/Route"}
+        default: *error
+
+  /reservations:
+    get:
+      summary: The reservations
+      parameters: [*limit]
+      responses:
+        "200":
+          description: Oldest first
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  reservations: {type: array, items: {$ref: "#/components/schemas/Reservation"}}
+        default: *error
+    post:
+      summary: Set bandwidth aside between two hosts
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/NewReservation"}}}
+      responses:
+        "201": &reservation
+          description: The reservation, which is on disk
+          content: {application/json: {schema: {$ref: "#/components/schemas/Reservation"}}}
+        "409": {<<: *error, description: It does not fit; `available_bps` is the most that would}
+        default: *error
+
+  /reservations/{id}:
+    parameters:
+      - {name: id, in: path, required: true, schema: {type: string}}
+    get:
+      summary: One reservation
+      responses: {"200": *reservation, default: *error}
+    delete:
+      summary: Release it
+      responses:
+        "204": {description: It is released}
+        default: *error
+
+  /events:
+    get:
+      summary: The last 200 things that happened to switches, links and reservations
+      parameters: [*limit]
+      responses:
+        "200":
+          description: Newest first
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  events: {type: array, items: {$ref: "#/components/schemas/Event"}}
+        default: *error
+
+  /openapi.json:
+    get:
+      summary: This description
+      responses:
+        "200":
+          description: OpenAPI 3.1
+          content: {application/json: {schema: {type: object}}}
+        default: *error
+
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer}
+
+  schemas:
+    Error:
+      type: object
+      required: [error, reason]
+      properties:
+        error: {type: string, description: The cause in words}
+        reason: {type: string, examples: [insufficient_bandwidth, invalid_request]}
+        available_bps: {type: integer}
+
+    Status:
+      type: object
+      properties:
+        version: {type: string}
+        ready: {type: boolean, description: A switch is connected and no port is still settling}
+        strategy: *strategy
+        switches: {type: integer}
+        links: {type: integer, description: Those that are up}
+        links_down: {type: integer}
+        hosts: {type: integer}
+        flows: {type: integer}
+        reservations: {type: integer}
+        reservations_down: {type: integer}
+        refusals: {type: object, additionalProperties: {type: integer}, description: By reason}
+        reroutes: {type: object, additionalProperties: {type: integer}, description: By cause}
+
+    Switch:
+      type: object
+      properties:
+        dpid: {type: string}
+        name: {type: string}
+        hosts: {type: integer}
+        ports:
+          type: array
+          items:
+            type: object
+            properties:
+              port: {type: integer}
+              name: {type: string}
+              role: {enum: [edge, link, settling, down]}
+
+    Port:
+      type: object
+      properties:
+        switch: {type: string, description: The switch's dpid}
+        name: {type: string, description: The switch's name}
+        port: {type: integer}
+
+    Link:
+      type: object
+      properties:
+        id: {type: string}
+        src: *port
+        dst: *port
+        state: {enum: [up, down, damped, drained]}
+        drained: {type: boolean, description: True also while a drained link is down}
+        cost: {type: number}
+        capacity_bps: {type: integer}
+        capacity_source: {enum: [config, port, default]}
+        rate_bps: {type: integer, description: Measured by port counters}
+        residual_bps: {type: integer, description: What routing sees as left}
+        booked_bps: {type: integer, description: Set aside for flows too new to be measured}
+        reserved_bps: {type: integer}
+        flows: {type: integer}
+        large_flows: {type: integer}
+
+    Host:
+      type: object
+      properties:
+        mac: {type: string}
+        ips: *strings
+        at: *port
+
+    Path:
+      type: object
+      properties:
+        switches: *strings
+        names: *strings
+        links: *strings
+        cost: {type: number}
+
+    Route:
+      type: object
+      properties:
+        path: &path {$ref: "#/components/schemas/Path"}
+        bottleneck_bps: {type: [integer, "null"], description: Null within one switch}
+        bottleneck_link: &text {type: [string, "null"]}
+
+    Flow:
+      type: object
+      properties:
+        id: {type: integer}
+        src: {type: string, description: "An IP address or, for other frames, a MAC address"}
+        dst: {type: string}
+        protocol: {type: string, examples: [tcp, ip, protocol 47, ethertype 0x88b5]}
+        src_port: &number {type: [integer, "null"]}
+        dst_port: *number
+        vlan: *number
+        rate_bps: {type: integer}
+        large: {type: boolean}
+        bottleneck_bps: {<<: *number, description: What its path had left when it was put there}
+        reservation: {<<: *text, description: The reservation whose rules these are}
+        path: *path
+
+    NewReservation:
+      type: object
+      required: [src, dst, bandwidth]
+      additionalProperties: false
+      properties:
+        src: {type: string, description: An IP or MAC address}
+        dst: {type: string}
+        bandwidth: {type: [string, number], examples: [6Mbps, 6000000]}
+        name: {type: string, maxLength: 100}
+        protocol: {type: [string, integer], examples: [udp, 47]}
+        src_port: &l4port {type: integer, minimum: 1, maximum: 65535}
+        dst_port: *l4port
+        bidirectional: &flag {type: boolean, default: false}
+        via: {<<: *strings, maxItems: 16, description: "Switches by name or dpid, in order"}
+        avoid: {<<: *strings, maxItems: 64}
+        allow_costlier: *flag
+
+    Reservation:
+      type: object
+      properties:
+        id: {type: string}
+        name: *text
+        src: {type: string}
+        dst: {type: string}
+        bandwidth_bps: {type: integer}
+        protocol: *text
+        src_port: *number
+        dst_port: *number
+        bidirectional: {type: boolean}
+        via: *strings
+        avoid: *strings
+        allow_costlier: {type: boolean}
+        state: {enum: [up, down], description: Down if either direction is}
+        reason: {<<: *text, description: Why it is down}
+        metered: {type: boolean}
+        path: &leg {anyOf: [*path, {type: "null"}]}
+        rate_bps: {<<: *number, description: "What is offered, before the meter"}
+        reverse_path: *leg
+        reverse_rate_bps: *number
+
+    Event:
+      type: object
+      properties:
+        time: {type: number, description: Seconds since 1970}
+        level: {enum: [info, warning]}
+        message: {type: string}

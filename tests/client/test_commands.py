@@ -1,0 +1,150 @@
+"""The commands, against the real server in front of model switches."""
+
+import json
+import socket
+import subprocess
+import sys
+import threading
+from dataclasses import replace
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+from click.testing import CliRunner
+
+from ryu_app.cli import main
+from ryu_app.client import commands
+from tests.web.served import Served
+from topology.generators import parallel
+from topology.model import Link
+
+
+@pytest.fixture
+def served(tmp_path, monkeypatch):
+    """Two paths from left to right, and a second cable from left to mid1."""
+    topology = parallel(2)
+    switches = *topology.switches[:3], replace(topology.switches[3], name="[red]m/2[/]:smile:")
+    links = *topology.links, Link((1, 3), 1e7, cost=5)
+    with Served(replace(topology, switches=switches, links=links), tmp_path / "state.db") as served:
+        monkeypatch.setenv("MAXMIN_URL", served.url)
+        yield served
+
+
+@pytest.fixture(autouse=True)
+def no_settings_from_outside(monkeypatch):
+    for name in "MAXMIN_URL", "MAXMIN_TOKEN", "MAXMIN_CONFIG":
+        monkeypatch.delenv(name, raising=False)
+
+
+def maxmin(*arguments, exit_code=0):
+    """Run a command, and return its output with single spaces."""
+    result = CliRunner().invoke(main, arguments, catch_exceptions=False)
+    assert result.exit_code == exit_code, result.output
+    return " ".join(result.output.split())
+
+
+def test_the_tables_say_what_the_api_does(served):
+    assert maxmin("flows") == "No flows."
+    served.stream("h1", "h3", 4e6)
+    served.run(4)
+    assert "State ready Switches 4 Links 10 up Hosts 4 Flows 1" in maxmin("status")
+    assert "left:3 mid1:1 up 1 10 Mbit/s 4 Mbit/s 0 bit/s 6 Mbit/s 1" in maxmin("links")
+    assert "00:00:00:00:00:03 right:1 10.0.0.3" in maxmin("hosts")
+    flow = "udp 10.0.0.1:1000 > 10.0.0.3:5001 4 Mbit/s 10 Mbit/s left > mid1 > right"
+    assert flow in maxmin("flows", "--link", "left:3")
+    assert maxmin("flows", "--host", "10.0.0.2") == "No flows."
+    explained = maxmin("path", "10.0.0.1", "right")
+    assert explained.startswith("left > [red]m/2[/]:smile: > right The widest of 2 paths of cost 2")
+    assert "left:4 [red]m/2[/]:smile::1" in explained
+    assert explained.endswith("left > mid1 > right 6 Mbit/s")
+    assert maxmin("path", "10.0.0.1", "10.0.0.2") == "left Both ends are on one switch."
+    for what in "status", "links", "hosts", "reservations":
+        assert json.loads(maxmin(what, "--json")) == served.get(what)
+
+
+def test_all_flows_are_fetched_page_by_page(served, monkeypatch):
+    monkeypatch.setattr(commands, "_PAGE", 2)
+    for port in range(1, 6):
+        served.stream("h1", "h3", 1e5, port)
+    assert "2 of 5 flows; --all" in maxmin("flows", "--limit", "2")
+    assert json.loads(maxmin("flows", "--all", "--json")) == served.get("flows")
+
+
+def test_reserve_list_and_release(served):
+    options = [
+        "--name",
+        "[b]x",
+        "--protocol",
+        "udp",
+        "--dst-port",
+        "5004",
+        "--via",
+        "mid1",
+        "--bidirectional",
+    ]
+    assert maxmin("reserve", "10.0.0.1", "10.0.0.3", "6Mbps", *options) == (
+        "Reservation 1: 6 Mbit/s for udp 10.0.0.1 <> 10.0.0.3:5004 "
+        "Path: left > mid1 > right Back: right > mid1 > left"
+    )
+    assert "1 [b]x udp 10.0.0.1 <> 10.0.0.3:5004 6 Mbit/s 0 bit/s up" in maxmin("reservations")
+    too_much = "reserve", "10.0.0.2", "10.0.0.4", "6M", "--avoid", "4"
+    assert "the most is 4 Mbit/s (insufficient_bandwidth)" in maxmin(*too_much, exit_code=1)
+    assert '"available_bps": 4000000' in maxmin(*too_much, "--json", exit_code=1)
+    assert "not a rate" in maxmin("reserve", "10.0.0.1", "10.0.0.3", "lots", exit_code=2)
+    assert maxmin("release", "1") == "Reservation 1 is released."
+    assert "no reservation '1'" in maxmin("release", "1", exit_code=1)
+    assert "not an id" in maxmin("release", "../links", exit_code=2)
+
+
+def test_drain_and_undrain_by_port_or_by_switches(served):
+    def drained():
+        return len(served.get("links")["drained_ports"]) // 2
+
+    served.ticking = True
+    served.stream("h1", "h3", 1e6)
+    assert maxmin("drain", "left", "0x3").count("No flow remains on it.") == drained() == 2
+    assert "Flows still on it: 1." in maxmin("drain", "[red]m/2[/]:smile::1")
+    maxmin("undrain", "left:4")
+    maxmin("undrain", "mid1", "left")
+    assert drained() == 0
+    assert "no link joins" in maxmin("drain", "left", "right", exit_code=1)
+    assert "like s1:2" in maxmin("drain", "left", exit_code=2)
+
+
+def test_the_address_and_token_come_from_the_config_or_the_environment(tmp_path, monkeypatch):
+    with Served(parallel(2), tmp_path / "state.db", token="open-sesame") as served:
+        config = tmp_path / "config.yaml"
+        config.write_text(f"http: {{port: {served.port}, token: open-sesame}}")
+        monkeypatch.setenv("MAXMIN_CONFIG", str(config))
+        assert "ready" in maxmin("status")
+        # The config's token is not sent to an address that was given some other way.
+        assert "MAXMIN_TOKEN" in maxmin("status", "--url", served.url, exit_code=3)
+        monkeypatch.setenv("MAXMIN_TOKEN", "open-sesame")
+        assert "ready" in maxmin("status", "--url", f"127.0.0.1:{served.port}/")
+
+
+def test_no_controller_and_a_bad_address_are_told_apart():
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{closed.getsockname()[1]}"
+        assert f"no controller answers at {url}" in maxmin("status", "--url", url, exit_code=3)
+    for url in "ftp://127.0.0.1", "http://", "127.0.0.1:port", "http://[::1", "a b":
+        assert "is not an address" in maxmin("status", "--url", url, exit_code=2)
+
+
+@pytest.mark.parametrize("body", [b"<html>", b"{}", b'{"links": 3}'])
+def test_another_service_on_the_port_is_named_as_such(body):
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.wfile.write(b"HTTP/1.0 200 OK\r\n\r\n" + body)
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as other:
+        threading.Thread(target=other.handle_request, daemon=True).start()
+        url = f"127.0.0.1:{other.server_port}"
+        assert "not a maxmin controller" in maxmin("links", "--url", url, exit_code=3)
+
+
+def test_importing_the_commands_leaves_eventlet_free_to_patch():
+    script = "import sys, ryu_app.client.commands; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "click" in loaded
+    assert {"eventlet", "flask", "ssl"}.isdisjoint(loaded)

@@ -1,0 +1,198 @@
+"""The dashboard in headless Chromium."""
+
+import re
+import shutil
+from dataclasses import replace
+from itertools import combinations
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from topology.generators import fat_tree, nsfnet, parallel
+from topology.model import Link
+
+pytestmark = pytest.mark.browser
+
+# So that Chromium itself calls nobody.
+FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+MARKUP = "<img src=x onerror=alert(1)>"
+
+expect.set_options(timeout=15_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        path = shutil.which("chromium") or shutil.which("chromium-browser")
+        yield playwright.chromium.launch(executable_path=path, args=FLAGS)
+
+
+@pytest.fixture
+def page(browser):
+    """A page that may throw no error, and ask nothing of anybody but the controller."""
+    with browser.new_context(viewport={"width": 1400, "height": 820}) as context:
+        page = context.new_page()
+        errors, urls = [], []
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("request", lambda request: urls.append(request.url))
+        yield page
+        assert errors == []
+        assert all(url.startswith("http://127.0.0.1:") for url in urls)
+
+
+def lit_links(page):
+    return set(page.locator(".lane.lit").evaluate_all("all => all.map(e => e.dataset.link)"))
+
+
+def boxes(page, selector):
+    return page.locator(selector).evaluate_all("all => all.map(e => e.getBoundingClientRect())")
+
+
+def assert_readable(page, selector):
+    """None of these overlaps another, or leaves the map."""
+    found, (frame,) = boxes(page, selector), boxes(page, "#map")
+    assert found
+
+    def overlap(a, b):
+        width = min(a["right"], b["right"]) - max(a["left"], b["left"])
+        return max(width, 0) * max(min(a["bottom"], b["bottom"]) - max(a["top"], b["top"]), 0)
+
+    assert not any(overlap(a, b) for a, b in combinations(found, 2))
+    assert all(overlap(box, frame) > 0.95 * overlap(box, box) for box in found)
+
+
+def test_load_flows_history_and_failures_show_live(page, served):
+    page.goto(served.url)
+    expect(page.locator(".lane.use0")).to_have_count(8)
+    assert_readable(page, ".place text")
+    served.stream("h1", "h3", 7e6)
+    served.run(5)
+    expect(page.locator(".lane.use3")).to_have_count(2)
+    widths = [
+        page.locator(f".lane.{use} .wire").first.evaluate("e => getComputedStyle(e).strokeWidth")
+        for use in ("use0", "use3")
+    ]
+    assert widths[0] != widths[1]  # not by colour alone
+
+    page.get_by_role("button", name="udp 10.0.0.1:1000").click()
+    path = served.get("flows")["flows"][0]["path"]["links"]
+    assert lit_links(page) == set(path)
+
+    page.locator(f'[data-link="{path[0]}"] .arrow').click()
+    expect(page.locator("#link-detail")).to_contain_text("left:3 → mid1:17 Mbit/s")
+    points = page.locator(".history .line").first.get_attribute("points").split()
+    assert len(points) == len(served.get(f"links/{path[0]}")["history_bps"]) > 3
+
+    served.ticking = True
+    page.get_by_role("button", name="Drain this link").click()
+    expect(page.locator(".lane.drained")).to_have_count(2)
+    page.get_by_role("button", name="Put back in service").click()
+    expect(page.locator(".lane.drained")).to_have_count(0)
+
+    before = boxes(page, ".switch text")
+    served.cut(1, 3)
+    expect(page.locator(".lane.down")).to_have_count(2)
+    expect(page.locator("#event-list")).to_contain_text("no carrier")
+    assert [box["y"] for box in boxes(page, ".switch text")] == [box["y"] for box in before]
+
+
+def test_two_picked_hosts_show_the_choice_among_its_rivals(page, served):
+    served.stream("h2", "h4", 7e6)
+    served.run(5)
+    page.goto(served.url)
+    for ip in "10.0.0.1", "10.0.0.3":
+        page.locator(f'[data-name="{ip}"] circle').click()
+    expect(page.locator("#path-verdict")).to_contain_text("The widest of 2 paths of cost 2")
+    routes = page.locator("#route-list li")
+    expect(routes).to_have_text(
+        [re.compile("chosenleft . mid2.*10 Mbit/s"), re.compile("mid1.*3 Mbit/s")]
+    )
+    expect(page.locator(".halo.rival")).to_have_count(2)
+    routes.last.click()
+    expect(page.locator(".flag")).to_have_text("3 Mbit/s left")
+    page.locator("#path-form [name=dst]").fill("nowhere")
+    page.get_by_role("button", name="Explain").click()
+    expect(page.locator("#path-verdict")).to_contain_text("'nowhere' is neither")
+
+
+def test_reserving_and_releasing_with_names_that_stay_text(page, serve):
+    topology = parallel(2)
+    switches = replace(topology.switches[0], name=MARKUP), *topology.switches[1:]
+    served = serve(replace(topology, switches=switches))
+    page.goto(served.url + "/#reservations")
+    page.get_by_text("More options").click()
+    form = page.locator("#reserve-form")
+    fields = {
+        "src": "10.0.0.1",
+        "dst": "10.0.0.3",
+        "bandwidth": "60M",
+        "name": MARKUP,
+        "via": "mid2",
+    }
+    for name, value in fields.items():
+        form.locator(f"[name={name}]").fill(value)
+    form.get_by_label("Both directions").check()
+    form.get_by_role("button", name="Reserve").click()
+    expect(page.locator("#reserve-result")).to_contain_text("the most is 10 Mbit/s")
+    form.get_by_label("Bandwidth").fill("6M")
+    form.get_by_role("button", name="Reserve").click()
+    expect(page.locator("#reservation-list .title")).to_have_text(f"1{MARKUP}")
+    made = served.get("reservations/1")
+    assert lit_links(page) == {*made["path"]["links"], *made["reverse_path"]["links"]}
+
+    page.locator(".switch").first.hover()
+    for where in "#tip", "#event-list", "#reservation-list .detail":
+        expect(page.locator(where)).to_contain_text(MARKUP)
+    expect(page.locator("main img")).to_have_count(0)
+    page.get_by_role("button", name="Release 1").click()
+    expect(page.locator("#reservations-note")).to_have_text("No reservations.")
+    assert served.get("reservations") == {"reservations": []}
+
+
+def test_it_asks_for_the_token_and_says_when_the_controller_is_lost(page, serve):
+    served = serve(parallel(2), token="open-sesame")
+    page.goto(served.url)
+    expect(page.locator("#connection")).to_have_text("Locked")
+    for token, where, text in (
+        ("guess", "#login-error", "wrong"),
+        ("open-sesame", "#connection", "Live"),
+    ):
+        page.locator("#token").fill(token)
+        page.keyboard.press("Enter")
+        expect(page.locator(where)).to_contain_text(text)
+    served.stop()
+    expect(page.locator("#lost")).to_contain_text("Lost the controller")
+    served.start()
+    expect(page.locator("#lost")).to_be_hidden()
+
+
+def test_a_fat_tree_of_80_switches_is_a_readable_tree(page, serve):
+    topology = fat_tree(8)
+    page.goto(serve(topology).url)
+    expect(page.locator(".lane")).to_have_count(512)
+    expect(page.locator(".switch text:visible")).to_have_count(80)
+    assert_readable(page, ".switch text")
+    heights = {}
+    for switch, box in zip(topology.switches, boxes(page, ".switch rect")):
+        heights.setdefault(switch.name.rstrip("0123456789"), set()).add(round(box["top"]))
+    (core,), (aggregation,), (edge,) = heights["core"], heights["agg"], heights["edge"]
+    assert core < aggregation < edge
+    for _ in range(3):
+        page.get_by_role("button", name="Zoom in").click()
+    expect(page.locator(".switch.small")).to_have_count(0)
+
+
+def test_a_mesh_with_parallel_links_is_readable(page, serve):
+    topology = nsfnet()
+    page.goto(serve(replace(topology, links=(*topology.links, Link((2, 1), 1e7)))).url)
+    expect(page.locator(".lane")).to_have_count(44)
+    assert_readable(page, ".switch rect")
+    curves = page.locator(".wire").evaluate_all("all => all.map(e => e.getAttribute('d'))")
+    assert len(set(curves)) == 44
