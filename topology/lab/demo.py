@@ -27,7 +27,7 @@ _KEEP_S = 3600
 _NEW_FLOW_EVERY_S = 3
 
 _INTRODUCTION = f"""\
-Four TCP flows start together, with four paths of {format_rate(DEFAULT_CAPACITY_BPS)} to choose from.
+Four TCP flows start together. They have four paths, of {format_rate(DEFAULT_CAPACITY_BPS)} each.
 
     h1 ─┐        ┌─ mid1 ─┐         ┌─ h5
     h2 ─┼─ left ─┼─ mid2 ─┼─ right ─┼─ h6

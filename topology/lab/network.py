@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import os
+from contextlib import ExitStack
 from pathlib import Path
+from subprocess import STDOUT
 from typing import Any
 
+from mininet.log import output
 from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 from mininet.topo import Topo
@@ -54,6 +57,33 @@ class _Controller(RemoteController):  # type: ignore[misc]
         """Mininet would connect with telnet, which the controller takes for a broken switch."""
 
 
+class _Network(Mininet):  # type: ignore[misc]
+    def iperf(
+        self, hosts: Any = None, l4Type: str = "TCP", udpBw: str = "10M", seconds: int = 5
+    ) -> None:
+        """For the prompt. Mininet's own waits for ever for a line that iperf 2.1 does not print."""
+        client, server = hosts or (self.hosts[0], self.hosts[-1])
+        output(f"*** Iperf: {l4Type} from {client} to {server} for {seconds} s\n")
+        udp = ["--udp"] if l4Type == "UDP" else []
+        serve = ["iperf", "--server", "--format=m", f"--time={seconds + 10}", *udp]
+        send = ["iperf", f"--client={server.IP()}", f"--time={seconds}", *udp]
+        send += [f"--bandwidth={udpBw}"] if udp else []
+        with ExitStack() as stack:
+
+            def start(host: Any, argv: list[str]) -> Any:
+                process = stack.enter_context(host.popen(argv, stderr=STDOUT, text=True))
+                stack.callback(process.kill)
+                return process
+
+            report = start(server, serve).stdout
+            first_line = report.readline()
+            if not first_line.startswith("---"):  # its banner follows a successful listen()
+                raise LabError(first_line.strip())
+            start(client, send)
+            result = next((line for line in report if "/sec" in line), "] nothing arrived")
+        output(f"*** Results: {result.partition(']')[2].strip()}\n")
+
+
 def start_network(topology: Topology) -> Any:
     """Start Open vSwitch and the network, with no switch connected to a controller yet."""
     daemon_pid = ovs.start_daemons()
@@ -62,7 +92,7 @@ def start_network(topology: Topology) -> Any:
     topo = mininet_topo(topology)
     for bridge in topo.switches():
         topo.nodeInfo(bridge)["qos"] = qos
-    network = Mininet(topo, switch=_Switch, controller=None)
+    network = _Network(topo, switch=_Switch, controller=None)
     network.start()
     network.addController("c0", _Controller, port=plan.OPENFLOW_PORT)  # for `switch s1 start`
     _check_ports(network)

@@ -104,4 +104,4 @@ def plot(results: Results, title: str, path: Path) -> None:
         for axes in (totals, flows, links):
             axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
             axes.spines[["top", "right"]].set_visible(False)
-        links.legend(frameon=False)
+        links.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

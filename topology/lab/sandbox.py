@@ -33,7 +33,7 @@ class Sandbox:
         self.environment = {"PATH": search_path(), "PYTHONDONTWRITEBYTECODE": "1"}
         for kind in ("RUN", "DB", "LOG", "SYSCONF"):
             self.environment[f"OVS_{kind}DIR"] = str(self.folder / "ovs")
-        self._processes: list[subprocess.Popen[str]] = []
+        self._processes: set[subprocess.Popen[str]] = set()
         self._log = self.folder / "inside.log"
 
         # The janitor reads to the end of a pipe that both we and the namespaces hold open.
@@ -80,13 +80,14 @@ class Sandbox:
         """Start a child of ours in the PID namespace, so that signals reach it directly."""
         with _entered(self.proc(1), "pid"):
             process = subprocess.Popen(argv, **options)
-            self._processes.append(process)
+            self._processes.add(process)
+        self._processes -= {each for each in self._processes.copy() if each.returncode is not None}
         return process
 
     def close(self) -> None:
         self._channel.close()
         # A PID namespace lasts until its processes are reaped, and these are ours to reap.
-        for process in self._processes:
+        for process in self._processes.copy():
             process.kill()
             process.wait()
         try:
