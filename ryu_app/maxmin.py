@@ -26,7 +26,7 @@ from ryu_app.openflow import listener, runtime, wire
 from ryu_app.openflow.channel import Channel
 from ryu_app.openflow.driver import Driver, Session
 from ryu_app.store import Store
-from ryu_app.web import server
+from ryu_app.web.server import start as start_web
 
 T = TypeVar("T")
 
@@ -70,7 +70,7 @@ class MaxMin(runtime.App):  # type: ignore[misc]
         self._driver.pass_on_all = len(runtime.app_manager.SERVICE_BRICKS) > 2
         for number in signal.SIGTERM, signal.SIGINT, signal.SIGHUP:
             signal.signal(number, lambda number, _frame: self._signals.append(number))
-        server.start(self._driver.network.fabric.config.http, self._call, self._store)
+        start_web(self._driver.network.fabric.config.http, self._call, self._store)
         gc.freeze()  # so that later collections skip all that has been imported
 
     def _now(self) -> float:

@@ -15,7 +15,7 @@ from collections.abc import Generator, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ryu_app.network.elements import Link, Path
-from ryu_app.routing.dag import Dag, Node
+from ryu_app.routing.dag import Dag
 
 _STEPS_PER_FLOW = 60
 _PRICE_RISE = 0.3
@@ -161,9 +161,9 @@ class _Model:
 
     def _least_harmful_path(self, demand: Demand, old: Path) -> Path:
         """Ties fall at random, but away from the old path: that is the sideways step."""
-        best: dict[Node[Link], tuple[float, Path]] = {}
+        best: dict[int, tuple[float, Path]] = {}
         for node in demand.dag.nodes:
-            for parent, link in node.parents:
+            for parent, link in demand.dag.parents[node]:
                 harm, path = best.get(parent, (0.0, ()))
                 harm += self._added_overload(link, demand.rate_bps) * self._price[link]
                 harm += 1e-6 * (self._rng.random() + (link in old))

@@ -19,7 +19,7 @@ from ryu_app.network.journal import Journal
 from ryu_app.network.packets import TCP
 from ryu_app.network.placement import Placement
 from ryu_app.network.planner import Demand, fair_shares, plan
-from ryu_app.routing.dag import Dag, Node, costs_tie
+from ryu_app.routing.dag import Dag, costs_tie
 
 MAX_FLOWS = 256  # the largest; the others count as background
 
@@ -155,9 +155,10 @@ def _link_room(dags: dict[Flow, Dag[Link]]) -> Generator[None, None, dict[Hashab
 
 
 def _widest_capacity(dag: Dag[Link]) -> float:
-    widths: dict[Node[Link], float] = {}
+    widths: dict[int, float] = {}
     for node in dag.nodes:
         widths[node] = max(
-            min(widths.get(parent, math.inf), link.capacity_bps) for parent, link in node.parents
+            min(widths.get(parent, math.inf), link.capacity_bps)
+            for parent, link in dag.parents[node]
         )
     return widths[dag.target]

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import struct
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import cache, lru_cache
 
 from ryu_app.network.clock import Clock
 from ryu_app.network.elements import Flow, Port, Switch
@@ -46,10 +47,12 @@ def refuse_hello() -> bytes:
     return message(wire.ERROR, bytes(4) + b"OpenFlow 1.3 is required")
 
 
+@lru_cache(4096)
 def _output(port: int, max_length: int = 0) -> bytes:
     return _OUTPUT.pack(wire.OUTPUT, _OUTPUT.size, port, max_length)
 
 
+@cache
 def _body(command: int, priority: int, idle_s: int = 0, hard_s: int = 0, flags: int = 0) -> bytes:
     # A delete looks at the cookie's mark, and at no output port or group.
     mask = COOKIE_MASK if command == _DELETE_STRICT else 0
@@ -64,6 +67,20 @@ def _match(fields: bytes) -> tuple[bytes, bytes]:
 
 def _flow_mod(cookie: int, rest: bytes) -> bytes:
     return _HEAD.pack(VERSION, wire.FLOW_MOD, 16 + len(rest), XID_OTHER, cookie) + rest
+
+
+@cache
+def _rule_layout(after_bytes: int) -> Callable[[int, bytes, int, bytes, int], bytes]:
+    """Make a packer of flow-mods that output to one port.
+
+    It takes the cookie, the body, the input port, what follows that, and the output port.
+    """
+    layout = struct.Struct(f"!8sQ{_BODY.size + _MATCH_START.size}sI{after_bytes}s12sI8x")
+    header = wire.HEADER.pack(VERSION, wire.FLOW_MOD, layout.size, XID_OTHER)
+    pack, apply = layout.pack, _APPLY_ONE + _output(0)[:4]
+    return lambda cookie, body, port, after, out: pack(
+        header, cookie, body, port, after, apply, out
+    )
 
 
 def _multipart(kind: int, body: bytes, xid: int = XID_OTHER) -> bytes:
@@ -120,29 +137,29 @@ class Encoder:
 
     def add_rules(self, flow: Flow, hops: dict[Port, Port], idle_timeout_s: int) -> None:
         before, after = _match(wire.encode_key(flow.key))
-        priority = wire.priority_of(flow.key)
+        priority, cookie = wire.priority_of(flow.key), COOKIE | flow.id
         # The ingress rule times out first and reports it. The others' timeout is a fallback.
+        first = _body(_ADD, priority, idle_timeout_s, 0, _SEND_FLOW_REMOVED) + before
         onward = _body(_ADD, priority, 2 * idle_timeout_s) + before
+        layout = _rule_layout(len(after))
         for port, out in reversed(hops.items()):
-            cookie, body, meter = COOKIE | flow.id, onward, b""
-            if out is flow.egress:
-                cookie |= wire.EGRESS
-            if port is flow.ingress:
-                cookie |= wire.INGRESS
-                body = _body(_ADD, priority, idle_timeout_s, 0, _SEND_FLOW_REMOVED) + before
+            marked = cookie | wire.EGRESS if out is flow.egress else cookie
+            body = onward
+            if port is flow.ingress:  # the last in this loop
+                marked, body = marked | wire.INGRESS, first
                 if flow.meter_id:
-                    meter = struct.pack("!HHI", wire.METER, 8, flow.meter_id)
-            rest = body + _NUMBER.pack(port.number) + after + meter + _APPLY_ONE
-            self.output[port.dpid].append(_flow_mod(cookie, rest + _output(out.number)))
+                    after += struct.pack("!HHI", wire.METER, 8, flow.meter_id)
+                    layout = _rule_layout(len(after))
+            self.output[port.dpid].append(layout(marked, body, port.number, after, out.number))
 
     def delete_rules(self, key: FlowKey, in_ports: Iterable[Port]) -> None:
         before, after = _match(wire.encode_key(key))
         body = _body(_DELETE_STRICT, wire.priority_of(key)) + before
+        head = _HEAD.pack(VERSION, wire.FLOW_MOD, 20 + len(body + after), XID_OTHER, COOKIE) + body
         for port in in_ports:
             # A switch that has come back since is cleaned up from what it reports.
             if port.switch.connected:
-                rest = body + _NUMBER.pack(port.number) + after
-                self.output[port.dpid].append(_flow_mod(COOKIE, rest))
+                self.output[port.dpid].append(head + _NUMBER.pack(port.number) + after)
 
     def set_meter(self, switch: Switch, meter_id: int, rate_bps: float, new: bool) -> None:
         rate_kbps = min(-(-round(rate_bps) // 1000), 0xFFFFFFFF)

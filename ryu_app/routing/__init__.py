@@ -2,7 +2,7 @@
 
 "An algorithm for searching for a path with MaxMin residual bandwidth" has three steps:
 
-1. Figure 2, Dijkstra that keeps every parent that ties: ``dag._dijkstra``.
+1. Figure 2, Dijkstra that keeps every parent that ties: ``dag.Search._dijkstra``.
 2. Figure 1, the part G'' of that graph that reaches the target: ``dag._walk_back``.
 3. Figure 1, ``bwps_rcall``, the widest path through G'': ``strategies.maxmin``.
 

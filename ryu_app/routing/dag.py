@@ -6,18 +6,20 @@ make a new `Search`. The paths can be exponentially many and are never listed.
 
 from __future__ import annotations
 
-import heapq
 import math
+from array import array
 from collections import OrderedDict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
+from heapq import heappop, heappush
 from typing import Generic, Protocol, TypeVar
 
 # Float costs this close, relative to their size, tie: 0.1 + 0.2 is not 0.3 in binary.
 _FLOAT_TOLERANCE = 1e-12
-# What the cache may hold, counted in references to nodes. About 60 MB.
-_CACHE_BUDGET = 6_000_000
-_REFERENCES_PER_NODE = 32
+# What the cache may hold, in words of eight bytes: 80 MB, or every source of 1,000 switches.
+_CACHE_BUDGET = 10_000_000
+_WORDS_PER_NODE = 6
+_WORDS_PER_DAG = 24
 
 
 class Arc(Protocol):
@@ -36,76 +38,128 @@ class Arc(Protocol):
 A = TypeVar("A", bound=Arc)
 
 
-class Node(Generic[A]):
-    """A node as reached from one source."""
-
-    __slots__ = ("distance", "order", "parents", "paths", "width")
-
-    def __init__(self, distance: float) -> None:
-        self.distance = distance
-        self.parents: list[tuple[Node[A], A]] = []
-        self.order = -1  # the position in a topological order, once Dijkstra has settled it
-        self.paths = 1  # how many minimum-cost paths reach it
-        self.width = math.inf  # the paper's maxminafter; step 3 overwrites it
-
-
-class Dag(Generic[A]):
-    """Every minimum-cost path from a source to a target: the paper's G''."""
-
-    __slots__ = ("cost", "nodes", "paths", "target")
-
-    def __init__(self, target: Node[A], nodes: tuple[Node[A], ...]) -> None:
-        self.target = target
-        self.nodes = nodes  # in topological order, without the source
-        self.cost = target.distance
-        self.paths = target.paths
-
-    def arcs(self) -> list[A]:
-        return [arc for node in self.nodes for _, arc in node.parents]
+# Inside a search, nodes are numbers. A parent is the node that an arc comes from, with that arc.
+Parents = tuple[tuple[int, A], ...]
 
 
 @dataclass
-class _Source(Generic[A]):
-    """All that is cached for one source."""
+class Reach(Generic[A]):
+    """All minimum-cost paths from one source: the paper's G'. Each list is by node."""
 
-    nodes: dict[Hashable, Node[A]]
-    size: int
+    source: int
+    parents: list[Parents[A]]
+    distance: list[float]
+    paths: list[int]  # how many minimum-cost paths reach the node
+    order: array[int]  # a topological order
+    width: list[float]  # the paper's maxminafter; scratch space for step 3
     dags: dict[Hashable, Dag[A]] = field(default_factory=dict)
+    size: int = 0
+
+
+class Dag(Generic[A]):
+    """All minimum-cost paths from a source to a target: the paper's G''."""
+
+    __slots__ = ("cost", "nodes", "parents", "paths", "reach", "target")
+
+    def __init__(self, reach: Reach[A], target: int, nodes: tuple[int, ...]) -> None:
+        self.reach = reach
+        self.parents = reach.parents
+        self.target = target
+        self.nodes = nodes  # in topological order, without the source
+        self.cost = reach.distance[target]
+        self.paths = reach.paths[target]
+
+    def arcs(self) -> list[A]:
+        return [arc for node in self.nodes for _, arc in self.parents[node]]
 
 
 class Search(Generic[A]):
-    """Finds and caches the DAGs of one graph. Arcs that come first win the last ties."""
+    """Finds and caches the DAGs of one graph. The order of the arcs settles the last ties."""
 
     def __init__(self, arcs: Iterable[A], cache_budget: int = _CACHE_BUDGET) -> None:
-        self._arcs_from: dict[Hashable, list[A]] = {}
+        self._numbers: dict[Hashable, int] = {}
+        # By node, for each arc that leaves it: its head, its cost, and itself as sole parent.
+        self._leaving: list[list[tuple[int, float, Parents[A]]]] = []
+        self._width: list[float] = []
         self._tolerance: float = 0  # integers, fractions and decimals add up exactly
         for arc in arcs:
             _check_cost(arc)
             if isinstance(arc.cost, float):
                 self._tolerance = _FLOAT_TOLERANCE
-            self._arcs_from.setdefault(arc.tail, []).append(arc)
-        self._sources: OrderedDict[Hashable, _Source[A]] = OrderedDict()
+            tail, head = self._number(arc.tail), self._number(arc.head)
+            self._leaving[tail].append((head, arc.cost, ((tail, arc),)))
+        self._cache: OrderedDict[Hashable, Reach[A]] = OrderedDict()
         self._room = cache_budget
 
     def dag(self, source: Hashable, target: Hashable) -> Dag[A] | None:
         """Return all minimum-cost paths from source to target, or None if there is no path."""
-        cached = self._sources.get(source)
-        if cached is None:
-            nodes = _dijkstra(self._arcs_from, source, self._tolerance)
-            cached = self._sources[source] = _Source(nodes, 0)
-            self._charge(cached, len(nodes) * _REFERENCES_PER_NODE)
-        dag = cached.dags.get(target)
-        if dag is None and target in cached.nodes:
-            dag = cached.dags[target] = _walk_back(cached.nodes[target])
-            self._sources.move_to_end(source)
-            self._charge(cached, len(dag.nodes) + _REFERENCES_PER_NODE)
+        reach = self._cache.get(source)
+        if reach is None:
+            reach = self._cache[source] = self._dijkstra(self._number(source))
+            self._charge(reach, len(reach.parents) * _WORDS_PER_NODE)
+        dag = reach.dags.get(target)
+        if dag is None:
+            number = self._numbers.get(target, len(reach.paths))
+            if number < len(reach.paths) and reach.paths[number]:
+                dag = reach.dags[target] = _walk_back(reach, number)
+                self._cache.move_to_end(source)
+                self._charge(reach, len(dag.nodes) + _WORDS_PER_DAG)
         return dag
 
-    def _charge(self, cached: _Source[A], size: int) -> None:
-        cached.size += size
-        self._room -= size
-        while self._room < 0 and len(self._sources) > 1:
-            self._room += self._sources.popitem(last=False)[1].size
+    def _dijkstra(self, source: int) -> Reach[A]:
+        """Step 1 (the paper's figure 2): Dijkstra, keeping every parent that ties."""
+        count, tolerance = len(self._leaving), self._tolerance
+        parents: list[Parents[A]] = [()] * count
+        distance: list[float] = [math.inf] * count
+        paths = [0] * count
+        order = array("i", [0]) * count  # from 1; 0 until a node is settled
+        distance[source], paths[source] = 0, 1
+        candidates: list[tuple[float, int]] = [(0, source)]
+        settled = 0
+        while candidates:
+            node = heappop(candidates)[1]
+            if order[node]:
+                continue
+            order[node] = settled = settled + 1
+            for head, cost, parent in self._leaving[node]:
+                if order[head]:
+                    continue
+                through = distance[node] + cost
+                slack = through * tolerance
+                if through + slack < distance[head]:
+                    distance[head], parents[head], paths[head] = through, parent, paths[node]
+                    heappush(candidates, (through, head))
+                elif through - slack <= distance[head]:
+                    parents[head] += parent
+                    paths[head] += paths[node]
+        return Reach(source, parents, distance, paths, order, self._width)
+
+    def _number(self, name: Hashable) -> int:
+        if name not in self._numbers:
+            self._numbers[name] = len(self._leaving)
+            self._leaving.append([])
+            self._width.append(0)
+        return self._numbers[name]
+
+    def _charge(self, reach: Reach[A], words: int) -> None:
+        reach.size += words
+        self._room -= words
+        while self._room < 0 and len(self._cache) > 1:
+            oldest = self._cache.popitem(last=False)[1]
+            oldest.dags.clear()
+            self._room += oldest.size
+
+
+def _walk_back(reach: Reach[A], target: int) -> Dag[A]:
+    """Step 2: keep the nodes from which the target is reached."""
+    kept = {target}
+    stack = [target]
+    while stack:
+        for parent, _ in reach.parents[stack.pop()]:
+            if parent not in kept:
+                kept.add(parent)
+                stack.append(parent)
+    return Dag(reach, target, tuple(sorted(kept, key=reach.order.__getitem__)[1:]))
 
 
 def costs_tie(first: float, second: float) -> bool:
@@ -123,45 +177,3 @@ def _check_cost(arc: Arc) -> None:
             f"the cost of link {arc.tail!r} -> {arc.head!r} is {arc.cost!r}; "
             "a cost must be a positive, finite number"
         )
-
-
-def _dijkstra(
-    arcs_from: dict[Hashable, list[A]], source: Hashable, tolerance: float
-) -> dict[Hashable, Node[A]]:
-    """Step 1 (the paper's figure 2): Dijkstra, keeping every parent that ties."""
-    nodes: dict[Hashable, Node[A]] = {source: Node(0)}
-    candidates: list[tuple[float, int, Hashable]] = [(0, 0, source)]
-    pushed = settled = 0
-    while candidates:
-        name = heapq.heappop(candidates)[2]
-        node = nodes[name]
-        if node.order >= 0:
-            continue
-        node.order, settled = settled, settled + 1
-        if node.parents:
-            node.paths = sum([parent.paths for parent, _ in node.parents])
-        for arc in arcs_from.get(name, ()):
-            head = nodes.get(arc.head)
-            if head is not None and head.order >= 0:
-                continue
-            distance = node.distance + arc.cost
-            slack = distance * tolerance
-            if head is None or distance < head.distance - slack:
-                head = nodes[arc.head] = Node(distance)
-                pushed += 1
-                heapq.heappush(candidates, (distance, pushed, arc.head))
-            if distance <= head.distance + slack:
-                head.parents.append((node, arc))
-    return nodes
-
-
-def _walk_back(target: Node[A]) -> Dag[A]:
-    """Step 2: keep the nodes from which the target is reached."""
-    kept = {target.order: target}
-    stack = [target]
-    while stack:
-        for parent, _ in stack.pop().parents:
-            if parent.order not in kept:
-                kept[parent.order] = parent
-                stack.append(parent)
-    return Dag(target, tuple([kept[order] for order in sorted(kept)[1:]]))

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-import networkx as nx
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ryu_app.routing.dag import Search
 from ryu_app.routing.strategies import maxmin
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,8 @@ def maxmin_path(
     >>> path.nodes, path.cost, path.bottleneck
     (['s', 'b', 't'], 2, 8)
     """
+    import networkx as nx  # here, because the controller has no other use for its 25 MB
+
     for role, node in ("Source", source), ("Target", target):
         if node not in G:
             raise nx.NodeNotFound(f"{role} {node!r} is not in G")

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from bisect import insort
 
-from ryu_app.routing.dag import A, Dag, Node
+from ryu_app.routing.dag import A, Dag
 
 STRATEGIES = ("maxmin", "ecmp", "shortest")
 
@@ -20,73 +21,65 @@ def maxmin(dag: Dag[A]) -> list[A]:
     """
     if dag.paths == 1:
         return shortest(dag)
-    nothing = -math.inf
+    parents, width, nothing = dag.parents, dag.reach.width, -math.inf
+    width[dag.reach.source] = math.inf
     for node in dag.nodes:
+        # The max over its parents of min(width, residual), without the cost of calling either.
         widest = nothing
-        for parent, arc in node.parents:
-            width = arc.residual
-            if width > widest:
-                if parent.width < width:
-                    width = parent.width
-                if width > widest:
-                    widest = width
-        node.width = widest
-    return _trace_widest(dag.target)
+        for parent, arc in parents[node]:
+            if arc.residual > widest < width[parent]:
+                widest = arc.residual if arc.residual < width[parent] else width[parent]
+        width[node] = widest
+    return _trace_widest(dag)
 
 
-def _trace_widest(target: Node[A]) -> list[A]:
-    """Follow the widths back to the source, and break ties on the next-narrowest links.
+def _trace_widest(dag: Dag[A]) -> list[A]:
+    """Follow the widths back from the target, and break ties on the next-narrowest links.
 
     The paper takes any arc that gives a node its width. But rivals often share their worst
     link, and then the rest of each path should decide.
     """
-    tied: dict[int, tuple[Node[A], list[tuple[Node[A], A]]]] = {}
-    stack = [target]
-    while stack:
-        node = stack.pop()
-        if node.parents and node.order not in tied:
-            width = node.width
-            rivals = []
-            for entry in node.parents:
-                if entry[1].residual >= width <= entry[0].width:
-                    rivals.append(entry)
-                    stack.append(entry[0])
-            tied[node.order] = node, rivals
-
-    # Each node's best path so far, as its residuals from narrowest up. Lists compare in just
-    # the order wanted, and the closing infinity lets the path with fewer hops win a full tie.
-    narrowest = {0: [math.inf]}
-    chosen: dict[int, tuple[Node[A], A]] = {}
-    for order in sorted(tied):
-        best: list[float] = []
-        for entry in tied[order][1]:
-            residuals = [entry[1].residual, *narrowest[entry[0].order]]
-            residuals.sort()
-            if residuals > best:
-                best, chosen[order] = residuals, entry
-        narrowest[order] = best[:_TIE_DEPTH]
+    # For each node that such arcs lead back to, its best way on: the residuals along it from
+    # narrowest up, its first arc and the next node. Lists compare in just the order wanted, and
+    # the closing infinity lets the way with fewer hops win a full tie.
+    onward: dict[int, tuple[list[float], A, int]] = {}
+    parents, width, target = dag.parents, dag.reach.width, dag.target
+    ahead = [math.inf]
+    for node in reversed(dag.nodes):
+        if node in onward:
+            ahead = onward[node][0]
+            del ahead[_TIE_DEPTH:]
+        elif node != target:
+            continue
+        widest = width[node]
+        for parent, arc in parents[node]:
+            if arc.residual >= widest <= width[parent]:
+                residuals = ahead.copy()
+                insort(residuals, arc.residual)
+                known = onward.get(parent)
+                if known is None or residuals >= known[0]:
+                    onward[parent] = residuals, arc, node
 
     path = []
-    node = target
-    while node.parents:
-        node, arc = chosen[node.order]
+    node = dag.reach.source
+    while node != target:
+        _, arc, node = onward[node]
         path.append(arc)
-    path.reverse()
     return path
 
 
 def ecmp(dag: Dag[A], draw: int) -> list[A]:
     """Path number ``draw`` modulo ``dag.paths``: a uniform draw gives a uniform path."""
-    number = draw % dag.paths
+    number, paths = draw % dag.paths, dag.reach.paths
     path = []
     node = dag.target
-    while node.parents:
-        for parent, arc in node.parents:
-            if number < parent.paths:
+    while parents := dag.parents[node]:
+        for parent, arc in parents:
+            if number < paths[parent]:
                 path.append(arc)
                 node = parent
                 break
-            number -= parent.paths
+            number -= paths[parent]
     path.reverse()
     return path
 

@@ -152,7 +152,7 @@ def test_several_hosts_on_one_port(lab):
             hub.send(frames.arp(guest, h3.ip))
             wait_for(lambda: any(frame[:6] == guest.mac for frame in hub.frames()))  # noqa: B023
             far.send(frame := frames.udp(addresses(h3), guest))
-            wait_for(lambda: frame in hub.frames())  # noqa: B023
+            wait_for(lambda: frame in hub.frames())
     assert copies(lab, frames.udp(*guests)) == {}
 
 

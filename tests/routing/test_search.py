@@ -105,6 +105,13 @@ def test_large_whole_costs_do_not_tie():
     assert maxmin_path(G, 0, 1, cost="km", residual="free").bottleneck == 1
 
 
+def test_nodes_without_links():
+    search = Search([Arc("a", "b")])
+    assert search.dag("a", "b").cost == 1
+    assert search.dag("x", "x").nodes == ()
+    assert search.dag("a", "x") is search.dag("x", "a") is search.dag("a", "y") is None
+
+
 def test_unknown_nodes_and_the_empty_path():
     G = nx.path_graph(2)
     for ends in (0, 9), (9, 0):

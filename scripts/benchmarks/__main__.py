@@ -1,0 +1,40 @@
+"""Run the benchmarks, one after another, and print their figures."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import platform
+
+import click
+
+# Each module, and whether it needs root.
+BENCHMARKS = {
+    "search": False,
+    "setup": False,
+    "reroute": False,
+    "scale": False,
+    "latency": False,
+    "simulation": False,
+    "soak": False,
+    "recovery": True,
+    "throughput": True,
+}
+
+
+@click.command()
+@click.argument("names", nargs=-1, type=click.Choice(list(BENCHMARKS)))
+def main(names: tuple[str, ...]) -> None:
+    """Run the named benchmarks, or all. Those in Mininet, recovery and throughput, need root."""
+    click.echo(f"Python {platform.python_version()}, {os.cpu_count()} cores, {platform.machine()}")
+    for name in names or BENCHMARKS:
+        click.secho(f"\n{name}", bold=True)
+        if BENCHMARKS[name] and os.geteuid() != 0:
+            click.echo("  left out: it needs root")
+            continue
+        for measure, result in importlib.import_module(f"{__package__}.{name}").run():
+            click.echo(f"  {measure}: {result}")
+
+
+if __name__ == "__main__":
+    main(prog_name="scripts/benchmark")

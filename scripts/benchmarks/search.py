@@ -1,0 +1,89 @@
+"""The cached search beside enumeration, and how its time grows with the graph."""
+
+from __future__ import annotations
+
+import random
+import timeit
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from statistics import median
+
+import networkx as nx
+
+from ryu_app.routing.dag import Search
+from ryu_app.routing.strategies import maxmin
+from scripts.benchmarks import Rows
+from topology.generators import fat_tree, layered
+from topology.model import Topology
+
+ROUNDS = 15
+LAYERED_DRAWS = 60
+
+
+@dataclass
+class _Arc:
+    tail: int
+    head: int
+    residual: float
+    cost: float = 1
+
+
+def run() -> Rows:
+    rng = random.Random(1)
+    rows = []
+    for label, residual in ("random residuals", rng.random), ("all residuals equal", lambda: 1.0):
+        speed_up = _beside_enumeration(fat_tree(16), residual, rng)
+        rows.append((f"k=16 fat tree, {label}", f"{speed_up:.0f} × as fast as enumeration"))
+    # 1,000 and 10,000 links, to within 1%.
+    # How much of a graph ties depends on where its bottleneck falls, so each size has many draws.
+    times = [[_layered_s(layers, rng) for layers in (63, 626)] for _ in range(LAYERED_DRAWS)]
+    for index, label in enumerate(["cached", "with Dijkstra"]):
+        small, large = (sum(draw[size][index] for draw in times) for size in (0, 1))
+        rows.append(
+            (f"layered graph at 10 × the links, {label}", f"{large / small:.1f} × the time")
+        )
+    return rows
+
+
+def _layered_s(layers: int, rng: random.Random) -> tuple[float, float]:
+    arcs = _arcs(layered(4, layers), rng.random)
+    cached = partial(_cached, Search(arcs), [(1, 2)])
+    return _time(cached), _time(lambda: _cached(Search(arcs), [(1, 2)]))
+
+
+def _arcs(topology: Topology, residual: Callable[[], float]) -> list[_Arc]:
+    ends = [pair for link in topology.links for pair in (link.between, link.between[::-1])]
+    return [_Arc(tail, head, residual()) for tail, head in ends]
+
+
+def _cached(search: Search[_Arc], pairs: list[tuple[int, int]]) -> list[list[_Arc]]:
+    return [maxmin(dag) for pair in pairs if (dag := search.dag(*pair))]
+
+
+def _beside_enumeration(
+    topology: Topology, residual: Callable[[], float], rng: random.Random
+) -> float:
+    arcs = _arcs(topology, residual)
+    graph: nx.DiGraph[int] = nx.DiGraph((a.tail, a.head, {"residual": a.residual}) for a in arcs)
+    edge = sorted({host.switch for host in topology.hosts})
+    pairs = [(rng.choice(edge[:64]), rng.choice(edge[64:])) for _ in range(50)]  # across pods
+
+    def enumerate_paths() -> list[float]:
+        # With no weight, NetworkX searches breadth first: its fastest way.
+        return [
+            max(
+                min(graph[u][v]["residual"] for u, v in zip(path, path[1:]))
+                for path in nx.all_shortest_paths(graph, *pair)
+            )
+            for pair in pairs
+        ]
+
+    ours = partial(_cached, Search(arcs), pairs)
+    if [min(arc.residual for arc in path) for path in ours()] != enumerate_paths():
+        raise RuntimeError("the two disagree")
+    return median(_time(enumerate_paths) / _time(ours) for _ in range(ROUNDS))
+
+
+def _time(action: Callable[[], object]) -> float:
+    return min(timeit.repeat(action, number=1, repeat=3))

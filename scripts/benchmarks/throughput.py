@@ -1,0 +1,45 @@
+"""TCP throughput on Open vSwitch: four parallel paths, and a fat tree beside one big switch."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from statistics import mean
+
+from scripts.benchmarks import Rows
+from topology.generators import fat_tree, parallel
+from topology.lab import Flow, Lab, patterns
+from topology.model import Host, Switch, Topology
+
+CAPACITY_BPS = 5e6  # more, and two cores would be the limit
+FROM_S, FOR_S = 8, 5
+STRIDES = (1, 2, 4, 8)
+PERMUTATIONS = 10
+
+TREE = fat_tree(4, capacity_bps=CAPACITY_BPS)
+NON_BLOCKING = Topology("one switch", (Switch(1, "s1"),), (), (Host(1, None, CAPACITY_BPS),) * 16)
+
+
+def run() -> Rows:
+    rows = [("four flows on four 10 Mbit/s paths", f"{_burst_bps() / 40e6:.1%} of 40 Mbit/s")]
+    for step in STRIDES:
+        share = _share(patterns.stride(TREE, step).flows)
+        rows.append((f"fat tree, stride {step}", f"{share:.1%} of a non-blocking switch"))
+    shares = [_share(patterns.permutation(TREE, seed).flows) for seed in range(PERMUTATIONS)]
+    result = f"mean {mean(shares):.1%}, worst {min(shares):.1%}"
+    return [*rows, (f"fat tree, {PERMUTATIONS} random permutations", result)]
+
+
+def _burst_bps() -> float:
+    pairs = [(f"h{n}", f"h{n + 4}") for n in range(1, 5)]
+    with Lab(parallel(4)) as lab:
+        for src, dst in pairs:
+            lab.hosts[src].ping(lab.hosts[dst])
+        return sum(lab.traffic([Flow(*pair) for pair in pairs]).throughput(FOR_S, after_s=1))
+
+
+def _share(flows: Sequence[Flow]) -> float:
+    totals = []
+    for topology in TREE, NON_BLOCKING:
+        with Lab(topology) as lab:
+            totals.append(sum(lab.traffic(flows).throughput(FOR_S, after_s=FROM_S)))
+    return totals[0] / totals[1]
