@@ -10,6 +10,7 @@ import click
 from rich.console import Console
 from rich.table import Table
 
+from ryu_app.routing.strategies import STRATEGIES
 from topology.load import load_topology
 from topology.model import Topology
 
@@ -21,6 +22,14 @@ cost_option = click.option(
     show_default=True,
     metavar="hops|distance|ATTRIBUTE",
     help="What a link costs. With hops, the costs written in a config file hold.",
+)
+strategies_option = click.option(
+    "--strategy",
+    "strategies",
+    type=click.Choice(STRATEGIES, case_sensitive=False),
+    multiple=True,
+    default=STRATEGIES,
+    help="Run this strategy; may be repeated.",
 )
 
 

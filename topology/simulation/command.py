@@ -13,7 +13,6 @@ from rich.console import Console
 from rich.progress import Progress
 
 from ryu_app.documents import InputError
-from ryu_app.routing.strategies import STRATEGIES
 from ryu_app.units import format_rate, parse_number, parse_rate
 from topology.figures import check_figure
 from topology.model import Link, Topology
@@ -23,10 +22,11 @@ from topology.options import (
     cost_option,
     load_and_tell,
     print_table,
+    strategies_option,
     tell,
 )
 from topology.simulation import report
-from topology.simulation.engine import WARM_UP_SHARE, Scenario, saturating_load
+from topology.simulation.engine import CACHED_SWITCHES, WARM_UP_SHARE, Scenario, saturating_load
 from topology.simulation.sweep import Results, cores, sweep
 from topology.simulation.workload import make_workload
 
@@ -117,14 +117,7 @@ def _parsed_by(parse: Callable[[str], object]) -> Callable[[Any, Any, Any], obje
     callback=_parsed_by(_parse_sizes),
     help="The size of a request, or a mix like 1:80,4:20.",
 )
-@click.option(
-    "--strategy",
-    "strategies",
-    type=click.Choice(STRATEGIES, case_sensitive=False),
-    multiple=True,
-    default=STRATEGIES,
-    help="Run this strategy; may be repeated.",
-)
+@strategies_option
 @cost_option
 @click.option("--seed", type=click.IntRange(min=0), default=1, help="Picks the requests.")
 @click.option("--jobs", type=click.IntRange(1, 1024), help="Processes; by default one per core.")
@@ -158,6 +151,8 @@ def simulate(
     topology = load_and_tell(spec, cost)
     workload, notes = make_workload(topology, traffic, sizes)
     tell(notes)
+    if len(topology.switches) > CACHED_SWITCHES:
+        tell([f"With over {CACHED_SWITCHES:,} switches few searches are cached, so this is slow."])
     counts = _channels(topology, channels, channel_bps, max(sizes))
     links = tuple(Link(link.between, cost=link.cost) for link in topology.links)
     scenario = Scenario(links, counts, workload, requests, seed)

@@ -6,10 +6,12 @@ otherwise lost. Any free channel will do, as if every switch converted wavelengt
 
 from __future__ import annotations
 
+import gc
 import heapq
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import cast
@@ -26,6 +28,7 @@ _MAX_STRETCH = 2_000  # requests between reports of progress
 # Larger than the controller's: uniform traffic cycles through every source, so a cache that is
 # a little too small hits almost never.
 _CACHE_BUDGET = 40_000_000
+CACHED_SWITCHES = 1_000  # about the largest network whose searches all fit in that
 
 
 class Fibre:
@@ -107,6 +110,19 @@ class _Network:
                 heapq.heappush(ending, (now + holding, draw, size, path))
 
 
+@contextmanager
+def _no_cycle_collection() -> Iterator[None]:
+    """A run makes no cycles, and looking for them in a large search cache takes most of it."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_no_cycle_collection()
 def run(
     scenario: Scenario,
     erlangs: float,
@@ -155,6 +171,7 @@ def _outcome(batches: list[_Tally], snapshots: list[Spread]) -> Outcome:
     )
 
 
+@_no_cycle_collection()
 def saturating_load(scenario: Scenario, sample: int = 10_000) -> float:
     """The Erlangs at which ECMP offers the busiest fibre as many channels as it has."""
     network = _Network(scenario, "ecmp")
