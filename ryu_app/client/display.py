@@ -221,4 +221,9 @@ def _table(headers: Sequence[str], rows: Iterable[Sequence[object]], if_empty: s
     console = Console()
     if not console.is_terminal:
         console.width = _UNWRAPPED
+    elif (
+        console.measure(table, options=console.options.update_width(_UNWRAPPED)).maximum
+        > console.width
+    ):
+        table.padding = 0  # rather close than wrapped
     console.print(table)

@@ -28,7 +28,7 @@ from ryu_app.web.schemas import (
     read_json,
     validate,
 )
-from ryu_app.web.steering import Steering, find_reservation
+from ryu_app.web.steering import Steering
 
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
 
@@ -81,6 +81,10 @@ def reading_routes(call: Call) -> Blueprint:
         page = flows_page(call, _query(FlowsQuery))
         return listing("flows", page.flows, views.flow, total=page.total, next=page.next)
 
+    @routes.get("/flows/<flow_id>")
+    def flow(flow_id: str) -> Json:
+        return call(lambda network: views.flow(network, lookup.flow(network, flow_id)))
+
     @routes.get("/path")
     def path() -> Json:
         query = _query(PathQuery)
@@ -93,7 +97,7 @@ def reading_routes(call: Call) -> Blueprint:
 
     @routes.get("/reservations/<reservation_id>")
     def reservation(reservation_id: str) -> Json:
-        return call(lambda net: views.reservation(net, find_reservation(net, reservation_id)))
+        return call(lambda net: views.reservation(net, lookup.reservation(net, reservation_id)))
 
     @routes.get("/events")
     def events() -> Response:

@@ -1,4 +1,4 @@
-"""Finding hosts, switches and links by the names that people give them."""
+"""Finding hosts, switches, links, flows and reservations by the names that people give them."""
 
 from __future__ import annotations
 
@@ -11,8 +11,9 @@ from contextlib import suppress
 import eventlet
 
 from ryu_app.network.core import Network
-from ryu_app.network.elements import Host, Link
+from ryu_app.network.elements import Flow, Host, Link
 from ryu_app.network.fabric import End
+from ryu_app.network.reservations import Reservation
 from ryu_app.units import parse_dpid
 from ryu_app.web.access import ApiError, Call
 
@@ -102,3 +103,16 @@ def link(network: Network, text: str) -> Link:
     if found is None:
         raise ApiError(404, "unknown_link", f"no link between switches starts at {text!r:.60}")
     return found
+
+
+def flow(network: Network, text: str) -> Flow:
+    found = network.flows.by_id.get(int(text) if re.fullmatch("[0-9]{1,20}", text) else 0)
+    if found is None:
+        raise ApiError(404, "unknown_flow", f"there is no flow {text!r:.60}; it may have ended")
+    return found
+
+
+def reservation(network: Network, text: str) -> Reservation:
+    if text not in network.reservations.by_id:
+        raise ApiError(404, "unknown_reservation", f"there is no reservation {text!r:.60}")
+    return network.reservations.by_id[text]

@@ -15,7 +15,6 @@ from ryu_app.network.admission import RefusalError, Request
 from ryu_app.network.core import Network
 from ryu_app.network.elements import Link
 from ryu_app.network.fabric import End
-from ryu_app.network.reservations import Reservation
 from ryu_app.store import Store, StoreError
 from ryu_app.web import lookup, views
 from ryu_app.web.access import ApiError, Call, Json
@@ -47,7 +46,7 @@ class Steering:
 
     def release(self, reservation_id: str) -> None:
         with self._turn:
-            self._call(lambda network: find_reservation(network, reservation_id))
+            self._call(lambda network: lookup.reservation(network, reservation_id))
             tpool.execute(self._store.remove_reservation, reservation_id)
             self._call(lambda network: network.reservations.release(reservation_id))
 
@@ -83,13 +82,6 @@ class Steering:
 
         tpool.execute(self._store.set_drained, ends, drained)
         self._call(apply)
-
-
-def find_reservation(network: Network, reservation_id: str) -> Reservation:
-    if reservation_id not in network.reservations.by_id:
-        message = f"there is no reservation {reservation_id!r:.60}"
-        raise ApiError(404, "unknown_reservation", message)
-    return network.reservations.by_id[reservation_id]
 
 
 def _request(network: Network, body: ReservationBody) -> Request:

@@ -103,6 +103,20 @@ def test_load_flows_history_and_failures_show_live(page, served):
     assert [box["y"] for box in boxes(page, ".switch text")] == [box["y"] for box in before]
 
 
+def test_a_selected_flow_stays_selected_until_it_ends(page, served):
+    served.stream("h1", "h3", 1e3)
+    (flow,) = served.get("flows")["flows"]
+    page.goto(served.url)
+    page.get_by_role("button", name="udp 10.0.0.1:1000").click()
+    for port in range(1, 60):
+        served.stream("h2", "h4", 1e3, port)
+    expect(page.locator("#flow-list li")).to_have_count(51)
+    assert lit_links(page) == set(flow["path"]["links"])
+    served.do(served.world.network.ingress_rule_removed, flow["id"])
+    expect(page.locator(".lane.lit")).to_have_count(0)
+    expect(page.locator("#connection")).to_have_text("Live")
+
+
 def test_two_picked_hosts_show_the_choice_among_its_rivals(page, served):
     served.stream("h2", "h4", 7e6)
     served.run(5)

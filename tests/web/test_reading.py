@@ -52,6 +52,7 @@ def test_a_link_shows_its_load_its_history_and_its_failure(served):
     served.run(5)
     (flow,) = served.get("flows")["flows"]
     assert flow["rate_bps"] == pytest.approx(4e6, rel=0.02)
+    assert served.get(f"flows/{flow['id']}") == flow
     link = served.get(f"links/{flow['path']['links'][0]}")
     assert (link["capacity_bps"], link["flows"], link["large_flows"]) == (10_000_000, 1, 1)
     assert link["residual_bps"] == pytest.approx(6e6, rel=0.02)
@@ -162,6 +163,7 @@ def test_bad_queries_are_told_why(served):
         ("links/left", 404, "unknown_link", "like s1:2"),
         ("links/left:1", 404, "unknown_link", "no link between switches"),
         ("links/nowhere:1", 404, "unknown_switch", "nowhere"),
+        ("flows/7", 404, "unknown_flow", "'7'"),
         ("reservations/7", 404, "unknown_reservation", "'7'"),
         ("nothing", 404, "not_found", "openapi.json"),
     ]:

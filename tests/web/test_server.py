@@ -56,7 +56,6 @@ def test_requests_and_junk_make_no_noise(served, caplog, capfd):
     ]:
         with connect(served) as client:
             client.sendall(junk)
-            client.shutdown(socket.SHUT_WR)
             assert re.search(rb"\b(400|414)\b", client.recv(4096))
     served.get("status")
     served.stop()

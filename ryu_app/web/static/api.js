@@ -34,6 +34,11 @@ export function get(route, query) {
   return request("GET", query ? `${route}?${new URLSearchParams(query)}` : route);
 }
 
+/** For catch(): it is no failure that a selected thing has just gone. */
+export function unlessGone(error) {
+  if (error.status !== 404) throw error;
+}
+
 /** Run a change with its button disabled, and show the text that it returns, or why it failed. */
 export async function change(button, output, action) {
   button.disabled = true;

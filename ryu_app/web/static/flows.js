@@ -1,6 +1,6 @@
 // The Flows tab: the busiest flows, and the path of the selected one.
 
-import { get } from "./api.js";
+import { get, unlessGone } from "./api.js";
 import { byId, setText, showRows } from "./dom.js";
 import * as format from "./format.js";
 
@@ -32,8 +32,8 @@ export function flowsPanel(network, changed) {
       const wanted = selected;
       if (wanted !== null && !fresh.flows.some((flow) => flow.id === wanted)) {
         // It has dropped out of the busiest, or ended.
-        const { flows } = await get("flows", { after: wanted - 1, limit: 1 });
-        if (flows[0]?.id === wanted) fresh.flows.push(flows[0]);
+        const flow = await get(`flows/${wanted}`).catch(unlessGone);
+        if (flow) fresh.flows.push(flow);
         else if (selected === wanted) selected = null;
       }
       page = fresh;

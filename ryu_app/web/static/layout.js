@@ -1,8 +1,9 @@
 // Where switches go on the map. The controller knows no positions, so the shape decides:
 // layers for a network that has them, and otherwise distances that follow the hop counts.
 
-const STRESS_PAIR_UPDATES = 6e6; // keeps a thousand switches to about a second
+const STRESS_PAIR_UPDATES = 6e6; // keeps a thousand switches to a second or two
 const MAX_STRESS_ROUNDS = 60;
+const LEAST_GAP = 0.8; // in hops
 
 /**
  * Place nodes 0 to n - 1, given each one's neighbours and the list of those that have hosts.
@@ -83,18 +84,25 @@ function relax(neighbours) {
   }
   const rounds = Math.min(Math.max(STRESS_PAIR_UPDATES / pairs.length, 8), MAX_STRESS_ROUNDS);
   for (let round = 0; round < rounds; round++) {
-    const eagerness = longest ** 2 * (0.01 / longest ** 2) ** (round / (rounds - 1));
-    for (const [a, b, wanted] of pairs) {
-      const [dx, dy] = [a[0] - b[0], a[1] - b[1]];
-      const distance = Math.sqrt(dx * dx + dy * dy) || 1e-6;
-      const pull = (Math.min(eagerness / wanted ** 2, 1) * (distance - wanted)) / (2 * distance);
-      a[0] -= pull * dx;
-      a[1] -= pull * dy;
-      b[0] += pull * dx;
-      b[1] += pull * dy;
-    }
+    const eagerness = longest ** 2 * (0.002 / longest ** 2) ** (round / (rounds - 1));
+    for (const [a, b, wanted] of pairs) nudge(a, b, wanted, Math.min(eagerness / wanted ** 2, 1));
+  }
+  // A dense mesh does not fit in a plane, and some of its switches end up on top of each other.
+  for (let round = 0; round < rounds / 4; round++) {
+    for (const [a, b] of pairs) if (distance(a, b) < LEAST_GAP) nudge(a, b, LEAST_GAP, 1);
   }
   return points;
+}
+
+const distance = (a, b) => Math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2) || 1e-6;
+
+function nudge(a, b, wanted, share) {
+  const pull = (share * (1 - wanted / distance(a, b))) / 2;
+  const [dx, dy] = [pull * (a[0] - b[0]), pull * (a[1] - b[1])];
+  a[0] -= dx;
+  a[1] -= dy;
+  b[0] += dx;
+  b[1] += dy;
 }
 
 /** Turn the picture so that it is lowest, which also sets a grid straight, and scale it. */

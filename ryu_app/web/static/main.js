@@ -4,7 +4,7 @@
 // highlight on the map; and clear(). Requests go one at a time, and only for the open tab, because
 // the controller answers them on the thread that sets up flows.
 
-import { ApiError, get, hasToken, setToken } from "./api.js";
+import { ApiError, get, hasToken, setToken, unlessGone } from "./api.js";
 import { byId, html, setChildren, setText } from "./dom.js";
 import { flowsPanel } from "./flows.js";
 import * as format from "./format.js";
@@ -86,9 +86,7 @@ async function poll() {
   showCounts(status);
   showEvents(events);
   map.show(network);
-  await panels[tab].load().catch((error) => {
-    if (error.status !== 404) throw error; // else what was selected has just gone
-  });
+  await panels[tab].load().catch(unlessGone);
   show();
 }
 

@@ -8,7 +8,7 @@ import { Viewport } from "./viewport.js";
 
 const MAX_HOSTS_PER_SWITCH = 8;
 const MAX_LABELLED_LANES = 24;
-const MARGINS = { rows: [24, 52, 72], columns: [135, 24, 24], free: [110, 72, 72] }; // side, top, bottom
+const MARGINS = { rows: [30, 56, 72], columns: [135, 24, 24], free: [110, 72, 72] }; // side, top, bottom
 
 export class NetworkMap {
   #element = byId("map");

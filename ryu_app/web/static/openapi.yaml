@@ -144,6 +144,17 @@ paths:
                   next: {type: [integer, "null"], description: Null on the last page}
         default: *error
 
+  /flows/{id}:
+    get:
+      summary: One flow
+      parameters:
+        - {name: id, in: path, required: true, schema: {type: integer}}
+      responses:
+        "200":
+          description: The flow
+          content: {application/json: {schema: {$ref: "#/components/schemas/Flow"}}}
+        default: *error
+
   /path:
     get:
       summary: The path that a new flow would take now, and why

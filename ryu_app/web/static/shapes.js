@@ -95,7 +95,7 @@ export function freeAngle(angles) {
   let best = { gap: 0, angle: Math.PI / 2 };
   sorted.forEach((angle, index) => {
     const gap = (sorted[index + 1] ?? sorted[0] + 2 * Math.PI) - angle;
-    if (gap > best.gap + 0.01) best = { gap, angle: angle + gap / 2 };
+    if (gap > best.gap + 0.4) best = { gap, angle: angle + gap / 2 }; // near-ties go one way
   });
   return best.angle;
 }
