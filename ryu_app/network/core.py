@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from ryu_app.config import Config
 from ryu_app.network.adoption import Adoption
@@ -38,7 +38,7 @@ class Network:
         self.hosts = hosts = Hosts(fabric, clock, journal, self._host_left)
         self.flows = flows = Flows(fabric, dataplane, clock, first_flow_id)
         self.flooding = flooding = Flooding(fabric, dataplane, clock)
-        self.placement = placement = Placement(fabric, flows, journal)
+        self.placement = placement = Placement(fabric, flows, clock, journal)
         self.forwarding = Forwarding(
             fabric, hosts, flows, placement, flooding, dataplane, clock, journal
         )
@@ -48,9 +48,12 @@ class Network:
         self._rebalancer = Rebalancer(fabric, flows, placement, clock, journal)
         self._watch = Watch(fabric, clock, journal)
         self._phase = 0.0
-        self._reviewed: object = None
-        self._reviewing = False
-        clock.every(_REVIEW_S, self._start_review)
+        reservations = self.reservations
+        self._review_when_changed(
+            lambda: (fabric.version, reservations.recovering, reservations.withdrawals),
+            reservations.review_all,
+        )
+        self._review_when_changed(lambda: (fabric.version, self._adoption.count), placement.review)
 
     @property
     def ready(self) -> bool:
@@ -178,15 +181,17 @@ class Network:
         self.fabric.refusing.discard(switch)
         self.fabric.changed()
 
-    def _start_review(self) -> None:
-        state = self.fabric.version, self._adoption.count, self.reservations.recovering
-        if state != self._reviewed and not self._reviewing:
-            self._reviewed, self._reviewing = state, True
-            self.clock.jobs.append(self._review())
+    def _review_when_changed(
+        self, state: Callable[[], object], review: Callable[[], Iterator[None]]
+    ) -> None:
+        """Run a review, one at a time, whenever this state has changed."""
 
-    def _review(self) -> Iterator[None]:
-        try:
-            yield from self.reservations.review_all()
-            yield from self.placement.review()
-        finally:
-            self._reviewing = False
+        def check(reviewed: object) -> Iterator[None]:
+            current = state()
+            try:
+                if current != reviewed:
+                    yield from review()
+            finally:
+                self.clock.after(_REVIEW_S, self.clock.jobs.append, check(current))
+
+        self.clock.jobs.append(check(None))

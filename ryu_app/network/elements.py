@@ -134,6 +134,11 @@ class Link:
             # Full links all have nothing left. Rank them by the share that a newcomer would win.
             self.residual = -(1 + self._booked + self.large_flows) / self.capacity_bps
 
+    def unbook(self, weight: float) -> None:
+        self._booked_lately = max(self._booked_lately - weight, 0.0)
+        self._booked = max(self._booked - weight, self._booked_lately)
+        self.book(0.0)
+
     def measured(self, rate_bps: float) -> None:
         """Take a new rate, which replaces the bookings made before the last one."""
         self.rate_bps = rate_bps

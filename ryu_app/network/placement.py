@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Iterator
 
+from ryu_app.network.clock import Clock
 from ryu_app.network.elements import (
     Flow,
     Link,
@@ -17,30 +18,40 @@ from ryu_app.network.elements import (
 from ryu_app.network.fabric import Fabric
 from ryu_app.network.flows import Flows
 from ryu_app.network.journal import Journal, log
-from ryu_app.network.packets import FlowKey
+from ryu_app.network.packets import BULK, FlowKey
 from ryu_app.routing.dag import Dag, costs_tie
 from ryu_app.routing.strategies import choose
 from ryu_app.units import format_rate
 
 _FLOWS_PER_STEP = 25
+_OPENER_S = 0.4  # up to twice this
+_OPENER_WEIGHT = BULK / 4
 _REASONS = {"maxmin": "widest", "ecmp": "hashed choice", "shortest": "first"}
 
 
 class Placement:
-    def __init__(self, fabric: Fabric, flows: Flows, journal: Journal) -> None:
+    def __init__(self, fabric: Fabric, flows: Flows, clock: Clock, journal: Journal) -> None:
         self._fabric = fabric
         self._flows = flows
         self._journal = journal
+        # The first recent bulk flow from each host to each service; None once a second has come.
+        self._openers: dict[object, Flow | None] = {}
+        self._older_openers: dict[object, Flow | None] = {}
+        clock.every(_OPENER_S, self._forget_openers)
 
     def place(self, key: FlowKey, ingress: Port, egress: Port, weight: float) -> Flow | None:
         """Give a new flow a path and rules. Return None if it can have none for now."""
         dag = self._fabric.dag(ingress.dpid, egress.dpid)
         if dag is None:
             return None
+        service = key.src_ip, key.dst_ip, key.dst_port
+        is_opener = weight == BULK and not self._discount_opener(service)
         path = self.choose(dag, key)
         if self._fabric.refusing and self._fabric.refuses(ingress.switch, path):
             return None
         flow = Flow(self._flows.new_id(), key, ingress, egress, path)
+        if is_opener:
+            self._openers[service] = flow
         self._flows.register(flow, weight)
         self._flows.install(flow, flow.hops())
         self._journal.flows_placed += 1
@@ -75,6 +86,22 @@ class Placement:
             log.info(
                 "%s: moved to %s (%s)", flow.key, format_path(flow.ingress.switch, path), cause
             )
+
+    def _discount_opener(self, service: object) -> bool:
+        """Take back most of what the first flow to this service booked. Say if there was one.
+
+        A connection that is followed at once by another is often only for control, as in iperf3.
+        """
+        for openers in self._openers, self._older_openers:
+            if service in openers:
+                opener, openers[service] = openers[service], None
+                for link in opener.path if opener else ():
+                    link.unbook(BULK - _OPENER_WEIGHT)
+                return True
+        return False
+
+    def _forget_openers(self) -> None:
+        self._older_openers, self._openers = self._openers, {}
 
     def _review(self, flow: Flow) -> None:
         dag = self._fabric.dag(flow.ingress.dpid, flow.egress.dpid)

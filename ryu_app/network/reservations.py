@@ -63,7 +63,7 @@ class Reservations:
         self.by_id: dict[str, Reservation] = {}
         self.recovering = False  # an earlier run's reservations are still being adopted
         self._legs: dict[object, Leg] = {}  # by the traffic that they match
-        self._withdrawals = 0
+        self.withdrawals = 0  # how often bandwidth has been given back, which others may want
         self._retry_later()
 
     def restore(self, reservation_id: str, request: Request) -> Reservation:
@@ -133,7 +133,7 @@ class Reservations:
             return
         if broken or is_better(path, flow.path):
             self._flows.move(flow, path)
-            self._withdrawals += 1
+            self.withdrawals += 1
             self._journal.reroutes["failure" if broken else "topology"] += 1
             route = format_path(flow.ingress.switch, path)
             self._journal.info(f"reservation {leg.reservation_id} moved to {route}")
@@ -254,7 +254,7 @@ class Reservations:
         if leg.flow is not None:
             self._flows.end(leg.flow)
             leg.flow = None
-            self._withdrawals += 1
+            self.withdrawals += 1
 
     def _report_down(self, leg: Leg, reason: str) -> None:
         if reason != leg.reason:
@@ -281,7 +281,7 @@ class Reservations:
                 self.lose(leg.flow, "unknown_host")  # the address has gone to another host
             return
         self.locate(leg.request)
-        state = self._fabric.version, self._withdrawals, [host and host.port for host in ends]
+        state = self._fabric.version, self.withdrawals, [host and host.port for host in ends]
         if state != leg.tried:
             leg.tried = state
             try:

@@ -12,7 +12,7 @@ def import_eventlet() -> Any:
     os.environ.setdefault("EVENTLET_NO_GREENDNS", "yes")  # slow to import, and we resolve nothing
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        import eventlet.wsgi
+        import eventlet
     return eventlet
 
 

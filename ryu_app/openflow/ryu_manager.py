@@ -4,10 +4,15 @@ Ryu 4.34 imports ``eventlet.wsgi.ALREADY_HANDLED``, which eventlet 0.30.3 remove
 name first is all that it takes; none of Ryu's files is changed.
 """
 
+import sys
+
 from ryu_app.openflow.launch import import_eventlet
 
 if __name__ == "__main__":
-    wsgi = import_eventlet().wsgi
+    # Ryu patches threads only after its imports, too late for the locks that they make.
+    import_eventlet().monkey_patch(thread="--enable-debugger" not in sys.argv)
+    from eventlet import wsgi
+
     if not hasattr(wsgi, "ALREADY_HANDLED"):
         wsgi.ALREADY_HANDLED = object()
 

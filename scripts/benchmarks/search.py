@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import random
+import time
 import timeit
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -86,4 +87,4 @@ def _beside_enumeration(
 
 
 def _time(action: Callable[[], object]) -> float:
-    return min(timeit.repeat(action, number=1, repeat=3))
+    return min(timeit.repeat(action, timer=time.process_time, number=1, repeat=3))

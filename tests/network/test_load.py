@@ -1,4 +1,6 @@
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from ryu_app.network.counters import Gauge
 from tests.model.frames import ACK, SYN, ping, tcp, udp
@@ -72,6 +74,27 @@ def test_a_burst_divides_in_proportion_to_capacity():
     for port in range(1000, 1038):
         world.send(h1, tcp(h1, h3, port))
     assert (len(world.link(1, 3).flows), len(world.link(1, 4).flows)) == (29, 9)
+
+
+@given(st.permutations([1, 1, 2, 2, 3, 3, 4, 4]))
+def test_four_iperf3_clients_get_four_paths_however_their_connections_interleave(order):
+    world = World(parallel(4))
+    data_paths = {}
+    for port, client in enumerate(order, 40000):  # a client's first connection is for control
+        src, dst = world.hosts[f"h{client}"], world.hosts[f"h{client + 4}"]
+        world.send(src, tcp(src, dst, port, 5201))
+        data_paths[client] = world.trace(src, tcp(src, dst, port, 5201)).dpids[1]
+    assert sorted(data_paths.values()) == [3, 4, 5, 6]
+
+
+@pytest.mark.parametrize("flows", [2, 4, 8])
+def test_parallel_streams_between_two_hosts_spread_evenly(flows):
+    world = World(parallel(4))
+    h1, h5 = world.hosts["h1"], world.hosts["h5"]
+    for port in range(flows):
+        world.send(h1, tcp(h1, h5, 40000 + port))
+    counts = [len(world.link(1, dpid).flows) for dpid in (3, 4, 5, 6)]
+    assert max(counts) - min(counts) == (flows == 2)
 
 
 def test_among_full_paths_the_one_with_fewer_large_flows_wins():

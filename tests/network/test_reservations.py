@@ -129,6 +129,18 @@ def test_after_a_failure_it_moves_or_waits(world):
     assert way(world, "h1", "h3") == [1, used, 2]
 
 
+def test_it_leaves_a_drained_link_as_soon_as_there_is_room(world):
+    reserve(world, "h1", "h3", 6)
+    other = reserve(world, "h2", "h4", 6)
+    used = way(world, "h1", "h3")[1]
+    world.network.set_drained(world.end(1, used), True)
+    world.run(1)
+    assert way(world, "h1", "h3") == [1, used, 2]
+    world.network.reservations.release(other.id)
+    world.run(1)
+    assert way(world, "h1", "h3") == [1, 7 - used, 2]
+
+
 def test_a_smaller_capacity_never_leaves_a_link_oversubscribed():
     world = World(parallel(1))
     legs = [reserve(world, "h1", "h2", 4, protocol=number).legs[0] for number in (6, 17)]

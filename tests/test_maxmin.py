@@ -1,0 +1,117 @@
+"""Starting, signalling and stopping the application, on both runtimes."""
+
+import signal
+import socket
+import subprocess
+
+import pytest
+
+from tests.model.frames import BROADCAST, ethernet
+from tests.running import BIN, Running, free_port
+
+LOOPBACK = ["--ofp-listen-host=127.0.0.1", "--ofp-tcp-listen-port={port}"]
+RYU = [BIN / "ryu-manager", *LOOPBACK, "ryu_app.maxmin"]
+OS_KEN = [BIN / "maxmin", "run", "--listen", "{port}"]
+both_runtimes = pytest.mark.parametrize("argv", [RYU, OS_KEN], ids=["ryu", "os-ken"])
+
+
+def refusal(folder, argv, config=""):
+    with Running(folder, argv, config) as controller:
+        assert controller.process.wait(30) == 1
+        assert "Traceback" not in controller.log()
+        return controller.log()
+
+
+def test_by_file_name_with_observe_links_and_ryus_config_file(tmp_path):
+    (tmp_path / "ryu.conf").write_text(f"[maxmin]\nconfig = {tmp_path}/config.yaml\n")
+    argv = [*RYU[:-1], "--observe-links", f"--config-file={tmp_path}/ryu.conf", "ryu_app/maxmin.py"]
+    with Running(tmp_path, argv, "strategy: ecmp", by_environment=False) as controller:
+        controller.check_forwarding()
+        assert controller.get("api/v1/status")["strategy"] == "ecmp"
+
+
+def test_other_ryu_apps_share_the_switches(tmp_path):
+    port = free_port()
+    argv = [*RYU, "ryu.app.ofctl_rest", "--wsapi-host=127.0.0.1", f"--wsapi-port={port}"]
+    with Running(tmp_path, argv) as controller:
+        controller.check_forwarding()
+        with socket.create_connection(("127.0.0.1", port)) as client:
+            client.sendall(b"GET /stats/port/1 HTTP/1.0\r\n\r\n")
+            answer = bytearray()
+            client.setblocking(False)
+
+            def answered():
+                try:
+                    answer.extend(client.recv(65536))
+                except BlockingIOError:
+                    return False
+                return b'"port_no": 2' in answer
+
+            assert controller.wait_for(answered)
+
+
+def test_ryu_calls_a_switch_that_waits(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        listener.settimeout(30)
+        calls = f"--ofp-switch-address-list=127.0.0.1:{listener.getsockname()[1]}"
+        with Running(tmp_path, [*RYU, calls]) as controller:
+            assert controller.check_forwarding(sock=listener.accept()[0])
+
+
+@both_runtimes
+def test_sighup_reloads_a_good_config_only_and_sigterm_exits_cleanly(tmp_path, argv):
+    with Running(tmp_path, argv) as controller:
+        controller.check_forwarding()
+        for text, answer in ("strategy: ecmp", "is reloaded"), ("strategy: best", "is refused"):
+            controller.write_config(text)
+            controller.process.send_signal(signal.SIGHUP)
+            controller.wait_for(lambda answer=answer: answer in controller.log())
+            assert controller.get("api/v1/status")["strategy"] == "ecmp"
+        controller.process.send_signal(signal.SIGTERM)
+        assert controller.process.wait(10) == 0
+        assert "Traceback" not in controller.log()
+
+
+@both_runtimes
+def test_a_bad_config_stops_start_up_as_check_says(tmp_path, argv):
+    log = refusal(tmp_path, argv, "links:\n- {between: [1, 2], capacity: fast}")
+    check = [BIN / "maxmin", "check", tmp_path / "config.yaml"]
+    checked = subprocess.run(check, capture_output=True, text=True)
+    cause = f"{tmp_path}/config.yaml, line 3: links[0].capacity: 'fast' is not a rate"
+    assert cause in log
+    assert (checked.returncode, cause in checked.stderr) == (1, True)
+
+
+def test_check_accepts_a_good_config(tmp_path):
+    (tmp_path / "good.yaml").write_text("links: [{between: [1, 2]}]")
+    check = [BIN / "maxmin", "check", tmp_path / "good.yaml"]
+    assert "valid" in subprocess.run(check, capture_output=True, text=True, check=True).stdout
+
+
+def test_a_port_that_another_controller_holds_is_not_shared(tmp_path):
+    with socket.create_server(("127.0.0.1", 0), reuse_port=True) as other:  # as Ryu holds it
+        argv = [*RYU[:2], f"--ofp-tcp-listen-port={other.getsockname()[1]}", RYU[-1]]
+        assert "is another controller running?" in refusal(tmp_path, argv)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--tls-cert=a.pem"], "needs both"),
+        (["--tls-cert=a.pem", "--tls-key=b.pem"], "cannot use a.pem and b.pem for TLS"),
+    ],
+)
+def test_tls_is_never_silently_off(tmp_path, flags, cause):
+    assert cause in refusal(tmp_path, [*OS_KEN, *flags])
+
+
+def test_a_switch_that_stops_reading_stalls_no_other(tmp_path):
+    with Running(tmp_path, RYU, "limits: {new_flows_per_port: 1000000}") as controller:
+        stuck = controller.check_forwarding(1)
+        controller.hung.add(stuck)
+        # Each of these is sent back to the switch: far more than the sockets' buffers hold.
+        for _ in range(1500):
+            stuck.receive(1, ethernet(b"\2" * 6, BROADCAST, 0x88B5, bytes(9000)))
+        controller.check_forwarding(2)
+        controller.wait_for(lambda: "switch s1 is gone" in controller.log())
+        assert controller.get("api/v1/status")["switches"] == 1
