@@ -116,7 +116,8 @@ def compare(
             trial = run_trial(lab, each.flows, warm_up_s, seconds)
         results[strategy].append(trial)
         if trial.limited_by_machine:
-            tell([f"Run {number} filled no link, so the CPU was its limit; try a lower --fastest."])
+            cause = f"Run {number} filled no link, so this machine was its limit"
+            tell([f"{cause}; repeat it when the machine is idle, or with a lower --fastest."])
 
     title = f"{topology.name}, {label}" + (f", mean of {runs} runs" if runs > 1 else "")
     if as_json:

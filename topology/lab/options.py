@@ -15,10 +15,13 @@ USUAL_HTTP_PORT = 8080
 
 
 def _emulated_rate(text: str) -> float:
-    rate_bps = parse_rate(text)
+    try:
+        rate_bps = parse_rate(text)
+    except ValueError as error:  # Click 8.1 would show the value without the cause
+        raise click.BadParameter(str(error)) from None
     if not MIN_CAPACITY_BPS <= rate_bps <= MAX_CAPACITY_BPS:
         least, most = format_rate(MIN_CAPACITY_BPS), format_rate(MAX_CAPACITY_BPS)
-        raise ValueError(f"the lab emulates {least} to {most}, not {format_rate(rate_bps)}")
+        raise click.BadParameter(f"the lab emulates {least} to {most}, not {format_rate(rate_bps)}")
     return rate_bps
 
 

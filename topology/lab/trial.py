@@ -11,7 +11,7 @@ from ryu_app.units import format_dpid
 from topology.lab.lab import Lab
 from topology.lab.traffic import Flow
 
-_NEARLY_ALL = 0.9
+_NEARLY_ALL = 0.95
 _SPARE_S = 30  # for the questions to the controller, while the flows still run
 
 

@@ -33,7 +33,7 @@ _strategy_option = click.option(
 def _address(text: str) -> tuple[str, int]:
     match = _ADDRESS.fullmatch(text)
     if match is None or not 0 < int(match["port"]) < 2**16:
-        raise ValueError(f"{text!r} is not an address like 127.0.0.1:6653 or [::1]:6653")
+        raise click.BadParameter(f"{text!r} is not an address like 127.0.0.1:6653 or [::1]:6653")
     return match["host"].strip("[]"), int(match["port"])
 
 
