@@ -9,9 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import click
-from rich.console import Console
 
-from ryu_app.routing.strategies import STRATEGIES
 from topology.figures import check_figure
 from topology.lab import patterns, report
 from topology.lab.lab import Lab
@@ -19,7 +17,14 @@ from topology.lab.options import fastest_option, load_for_emulation
 from topology.lab.progress import step
 from topology.lab.system import require_machine
 from topology.lab.trial import run_trial
-from topology.options import OUTPUT_FILE, check_output, cost_option, tell
+from topology.options import (
+    OUTPUT_FILE,
+    check_output,
+    cost_option,
+    print_table,
+    strategies_option,
+    tell,
+)
 
 
 class _Between(click.FloatRange):
@@ -53,14 +58,7 @@ class _Between(click.FloatRange):
     default=0.5,
     help="The share of the network's total capacity that the demands ask for.",
 )
-@click.option(
-    "--strategy",
-    "strategies",
-    type=click.Choice(STRATEGIES, case_sensitive=False),
-    multiple=True,
-    default=STRATEGIES,
-    help="Run this strategy; may be repeated.",
-)
+@strategies_option
 @click.option(
     "--warm-up", "warm_up_s", type=_Between(0, 600), default=8, help="Seconds not measured."
 )
@@ -126,6 +124,6 @@ def compare(
         click.echo(json.dumps({**settings, **window, **report.as_json(results)}, indent=2))
     else:
         click.echo(f"{title}; measured from {warm_up_s:g} to {warm_up_s + seconds:g} s\n")
-        Console().print(report.table(results))
+        print_table(report.table(results))
     if plot_path:
         report.plot(results, title, plot_path)

@@ -8,7 +8,6 @@ from contextlib import ExitStack, suppress
 
 import click
 from rich import box
-from rich.console import Console
 from rich.table import Table
 
 from ryu_app.units import format_rate
@@ -19,6 +18,7 @@ from topology.lab.progress import step
 from topology.lab.system import require_machine
 from topology.lab.traffic import Flow
 from topology.lab.trial import Trial, run_trial
+from topology.options import print_table
 
 _PATHS = 4
 _FLOWS = [Flow(f"h{n}", f"h{n + _PATHS}") for n in range(1, _PATHS + 1)]
@@ -74,7 +74,7 @@ def _show(strategy: str, title: str, stack: ExitStack) -> tuple[Lab, Trial]:
             format_rate(result.throughput_bps),
         )
     table.add_row("Total", "", "", format_rate(trial.throughput_bps), style="bold")
-    Console().print(table)
+    print_table(table)
     return lab, trial
 
 
