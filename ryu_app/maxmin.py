@@ -71,7 +71,9 @@ class MaxMin(runtime.App):  # type: ignore[misc]
         for number in signal.SIGTERM, signal.SIGINT, signal.SIGHUP:
             signal.signal(number, lambda number, _frame: self._signals.append(number))
         start_web(self._driver.network.fabric.config.http, self._call, self._store)
-        gc.freeze()  # so that later collections skip all that has been imported
+        # A full collection stops forwarding while it visits every flow, so keep them rare.
+        gc.freeze()
+        gc.set_threshold(700, 10, 100)
 
     def _now(self) -> float:
         return self._epoch + time.monotonic()

@@ -24,7 +24,7 @@ def check_figure(path: Path) -> None:
     if path.suffix.lower() not in _SUFFIXES:
         raise click.ClickException(f"{path}: the name must end in one of {', '.join(_SUFFIXES)}")
     if find_spec("matplotlib") is None:
-        raise click.ClickException("drawing needs matplotlib; pip install 'maxmin-sdn[lab]'")
+        raise click.ClickException("drawing needs matplotlib; pip install '.[lab]' in the checkout")
 
 
 @contextmanager

@@ -20,6 +20,7 @@ _MIN_FLOWS_PER_SWITCH = 25
 _SAMPLES_KEPT = 4  # flow counters lag by up to half a second, so one interval is too noisy
 _MIN_FLOW_INTERVAL_S = 0.3
 _ACK_BYTES = 128
+_NEW_RULE = (FlowCounters(0, 0.0, 0, 0),)
 
 
 class Monitor:
@@ -79,7 +80,7 @@ class Monitor:
                     self._dataplane.read_flow_counters(switch, flow.id, MAX_FLOW_ID)
 
     def _measure(self, flow: Flow, sample: FlowCounters) -> None:
-        samples = flow.samples or (FlowCounters(flow.id, 0.0, 0, 0),)
+        samples = flow.samples or _NEW_RULE
         last = samples[-1]
         if sample.age_s < last.age_s or sample.octets < last.octets:
             flow.samples = (sample,)  # the rule was replaced

@@ -48,14 +48,15 @@ def _trace_widest(dag: Dag[A]) -> list[A]:
     for node in reversed(dag.nodes):
         if node in onward:
             ahead = onward[node][0]
-            del ahead[_TIE_DEPTH:]
         elif node != target:
             continue
         widest = width[node]
         for parent, arc in parents[node]:
             if arc.residual >= widest <= width[parent]:
-                residuals = ahead.copy()
-                insort(residuals, arc.residual)
+                residuals = ahead
+                if arc.residual < ahead[-1]:
+                    residuals = ahead[: _TIE_DEPTH - 1]
+                    insort(residuals, arc.residual)
                 known = onward.get(parent)
                 if known is None or residuals >= known[0]:
                     onward[parent] = residuals, arc, node

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import os
 import platform
@@ -27,11 +28,13 @@ BENCHMARKS = {
 def main(names: tuple[str, ...]) -> None:
     """Run the named benchmarks, or all. Those in Mininet, recovery and throughput, need root."""
     click.echo(f"Python {platform.python_version()}, {os.cpu_count()} cores, {platform.machine()}")
+    gc.disable()  # or the model switches' own pauses would be put down to the controller
     for name in names or BENCHMARKS:
         click.secho(f"\n{name}", bold=True)
         if BENCHMARKS[name] and os.geteuid() != 0:
             click.echo("  left out: it needs root")
             continue
+        gc.collect()
         for measure, result in importlib.import_module(f"{__package__}.{name}").run():
             click.echo(f"  {measure}: {result}")
 

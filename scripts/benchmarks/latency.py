@@ -5,6 +5,7 @@ from __future__ import annotations
 import multiprocessing
 import time
 from collections import Counter
+from collections.abc import Callable, Iterator
 from statistics import median, quantiles
 
 from scripts.benchmarks import Rows
@@ -12,51 +13,64 @@ from scripts.benchmarks.fleet import SPEED_BPS, End
 from scripts.benchmarks.rig import Rig, fetch, rig
 from topology.generators import fat_tree
 
-ROUNDS = 20
+ROUNDS = 24
 FLOWS_PER_S = 1000
 LIVE_FLOWS = 20_000
-ROUNDS_PER_SHUFFLE = 5
+ROUNDS_PER_SHUFFLE = 4
 # What the open dashboard asks for with its list of flows showing; on 80 switches, every 2 s.
 DASHBOARD = ("status", "links", "events?limit=40", "flows?order=rate&limit=50")
 
 
 def run() -> Rows:
-    with rig(fat_tree(8), {"poll_interval": 3600}) as quiet:
-        quiet_s = _measure(quiet, False)
-    with rig(fat_tree(8)) as busy:
+    """The two take turns of 2 s, so that a change in the machine's speed hits both."""
+    quiet_s, busy_s = [], []
+    with rig(fat_tree(8), {"poll_interval": 3600}) as quiet, rig(fat_tree(8), beside=quiet) as busy:
+        turns = _turns(quiet, False), _turns(busy, True)
         viewer = multiprocessing.get_context("spawn").Process(target=_watch, args=[busy.url])
         viewer.start()
         try:
-            busy_s = _measure(busy, True)
+            for _ in range(ROUNDS):
+                with busy.paused():
+                    quiet_s.append(next(turns[0]))
+                with quiet.paused():
+                    busy_s.append(next(turns[1]))
         finally:
             viewer.kill()
         moves = busy.get("status")["reroutes"].get("rebalance", 0)
-    p99, quiet_p99 = (quantiles(times, n=100)[98] for times in (busy_s, quiet_s))
-    figures = f"{p99 * 1e6:.0f} µs, {quiet_p99 * 1e6:.0f} µs"
     return [
-        ("99th-percentile set-up time", f"{p99 / quiet_p99:.2f} × the quiet figure ({figures})"),
-        ("median", f"{median(busy_s) / median(quiet_s):.2f} × the quiet figure"),
-        ("slowest", f"{max(busy_s) * 1e3:.0f} ms, beside {max(quiet_s) * 1e3:.0f} ms"),
+        (
+            "99th-percentile set-up time",
+            _compare(busy_s, quiet_s, lambda t: quantiles(t, n=100)[98]),
+        ),
+        ("median set-up time", _compare(busy_s, quiet_s, median)),
         ("large flows moved meanwhile", str(moves)),
     ]
 
 
-def _measure(ours: Rig, with_large_flows: bool) -> list[float]:
+def _compare(
+    busy_s: list[list[float]], quiet_s: list[list[float]], figure: Callable[[list[float]], float]
+) -> str:
+    busy, quiet = (median(map(figure, turns)) for turns in (busy_s, quiet_s))
+    return f"{busy / quiet:.2f} × the quiet figure ({busy * 1e6:.0f} µs, {quiet * 1e6:.0f} µs)"
+
+
+def _turns(ours: Rig, with_large_flows: bool) -> Iterator[list[float]]:
     """Flows arrive on a fixed beat, so a pause in the controller holds up many."""
     ours.rate(LIVE_FLOWS)
-    times: list[float] = []
     large: list[tuple[End, bytes]] = []
     carried_at = time.monotonic()
-    for count in range(ROUNDS * 10):
-        if with_large_flows and count % (ROUNDS_PER_SHUFFLE * 10) == 0:
+    for turn in range(ROUNDS):
+        if with_large_flows and turn % ROUNDS_PER_SHUFFLE == 0:
             hosts = range(len(ours.hosts))
             pairs = [p for p in zip(hosts, ours.random.sample(hosts, len(hosts))) if p[0] != p[1]]
             ours.set_up(pairs)
             large = list(ours.live)[-len(pairs) :]
-        before, carried_at = carried_at, time.monotonic()
-        _carry(ours, large, carried_at - before)
-        times += ours.set_up(ours.pairs(FLOWS_PER_S // 10), gap_s=1 / FLOWS_PER_S)[1]
-    return times
+        times: list[float] = []
+        for _ in range(20):
+            before, carried_at = carried_at, time.monotonic()
+            _carry(ours, large, carried_at - before)
+            times += ours.set_up(ours.pairs(FLOWS_PER_S // 10), gap_s=1 / FLOWS_PER_S)[1]
+        yield times
 
 
 def _carry(ours: Rig, flows: list[tuple[End, bytes]], seconds: float) -> None:

@@ -17,11 +17,11 @@ ROUNDS = 7
 def run() -> Rows:
     with rig(fat_tree(8)) as ours:
         ours.rate(10_000)
-        set_up_s = []
-        for _ in range(ROUNDS):
+        set_up_s, move_s = [], []
+        for pod in range(ROUNDS):
             ours.end_flows()
             set_up_s.append(FLOWS / ours.rate(FLOWS))
-        move_s = [_move(ours, pod) for pod in range(ROUNDS)]
+            move_s.append(_move(ours, pod))
     moved, placed = median(move_s), median(set_up_s)
     figures = f"{moved * 1e3:.0f} ms, {placed * 1e3:.0f} ms"
     return [("1,000 flows moved", f"{moved / placed:.2f} × the time of 1,000 set-ups ({figures})")]

@@ -7,6 +7,7 @@ import json
 import os
 import random
 import resource
+import signal
 import socket
 import struct
 import subprocess
@@ -17,7 +18,7 @@ import urllib.request
 from collections import deque
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,10 @@ _SYN = bytes(8) + b"\xa0\x02" + bytes(26)
 
 @contextmanager
 def rig(
-    topology: Topology, settings: Mapping[str, object] | None = None, baseline: bool = False
+    topology: Topology,
+    settings: Mapping[str, object] | None = None,
+    baseline: bool = False,
+    beside: Rig | None = None,
 ) -> Iterator[Rig]:
     """Start a controller, with default settings but for a free HTTP port, and connect to it."""
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
@@ -50,8 +54,9 @@ def rig(
         with subprocess.Popen(command, env=env, stdout=log, stderr=log) as process:
             made = Rig(with_ports(topology), process.pid, http_port, Path(log.name), baseline)
             try:
-                _wait_for_listener(port if baseline else http_port)
-                made.start(port)
+                with beside.paused() if beside else nullcontext():
+                    _wait_for_listener(port if baseline else http_port)
+                    made.start(port)
                 yield made
                 if "Traceback" in made.log():
                     raise RuntimeError(f"the controller failed:\n{made.log()[-3000:]}")
@@ -99,6 +104,13 @@ class Rig:
             self.fleet.packet_in(end, bytes.fromhex("024d4d000001") + mac + reply)
         while self.get("status")["hosts"] < len(self.hosts):
             self.fleet.run_for(0.05)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Stop this controller while another is measured, or it would miss its switches."""
+        os.kill(self.pid, signal.SIGSTOP)
+        yield
+        os.kill(self.pid, signal.SIGCONT)
 
     def get(self, route: str) -> Any:
         """Call the API, and keep the switches running meanwhile."""
@@ -150,7 +162,7 @@ class Rig:
                 awaited[number] = [answers, now()]
                 self.fleet.packet_in(ingress, frame)
                 next_at += gap_s
-            self.fleet.step(0 if gap_s else 0.005)
+            self.fleet.step(gap_s or 0.005)
             if now() - started > 120:
                 raise TimeoutError(f"{len(awaited)} flows got no answer:\n{self.log()[-1000:]}")
         return now() - started, times

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import random
+import sys
 import time
 import timeit
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from statistics import median
+from typing import Any
 
 import networkx as nx
 
@@ -19,15 +20,15 @@ from topology.generators import fat_tree, layered
 from topology.model import Topology
 
 ROUNDS = 15
-LAYERED_DRAWS = 60
+LAYERED_DRAWS = 40
+LAYERS = (13, 126, 1251)  # of four nodes, which makes 200, 2,008 and 20,008 links
 
 
-@dataclass
 class _Arc:
-    tail: int
-    head: int
-    residual: float
-    cost: float = 1
+    __slots__ = ("cost", "head", "residual", "tail")
+
+    def __init__(self, tail: int, head: int, residual: float) -> None:
+        self.tail, self.head, self.residual, self.cost = tail, head, residual, 1
 
 
 def run() -> Rows:
@@ -36,21 +37,34 @@ def run() -> Rows:
     for label, residual in ("random residuals", rng.random), ("all residuals equal", lambda: 1.0):
         speed_up = _beside_enumeration(fat_tree(16), residual, rng)
         rows.append((f"k=16 fat tree, {label}", f"{speed_up:.0f} × as fast as enumeration"))
-    # 1,000 and 10,000 links, to within 1%.
     # How much of a graph ties depends on where its bottleneck falls, so each size has many draws.
-    times = [[_layered_s(layers, rng) for layers in (63, 626)] for _ in range(LAYERED_DRAWS)]
-    for index, label in enumerate(["cached", "with Dijkstra"]):
-        small, large = (sum(draw[size][index] for draw in times) for size in (0, 1))
-        rows.append(
-            (f"layered graph at 10 × the links, {label}", f"{large / small:.1f} × the time")
-        )
+    draws = [[_layered_s(layers, rng) for layers in LAYERS] for _ in range(LAYERED_DRAWS)]
+    for index, label in enumerate(["cached", "with Dijkstra", "lines of Python run"]):
+        times = [sum(draw[size][index] for draw in draws) for size in range(len(LAYERS))]
+        steps = ", ".join(f"{large / small:.1f} ×" for small, large in zip(times, times[1:]))
+        rows.append((f"layered graph from 200 to 2,000 to 20,000 links, {label}", steps))
     return rows
 
 
-def _layered_s(layers: int, rng: random.Random) -> tuple[float, float]:
-    arcs = _arcs(layered(4, layers), rng.random)
+def _layered_s(layers: int, rng: random.Random) -> tuple[float, float, int]:
+    arcs = [_Arc(*link.between, rng.random()) for link in layered(4, layers).links]
     cached = partial(_cached, Search(arcs), [(1, 2)])
-    return _time(cached), _time(lambda: _cached(Search(arcs), [(1, 2)]))
+    return _time(cached), _time(lambda: _cached(Search(arcs), [(1, 2)])), _lines(cached)
+
+
+def _lines(action: Callable[[], object]) -> int:
+    """Count the work itself, which the size of the processor's cache does not change."""
+    count = 0
+
+    def trace(*_: object) -> Any:
+        nonlocal count
+        count += 1
+        return trace
+
+    sys.settrace(trace)
+    action()
+    sys.settrace(None)
+    return count
 
 
 def _arcs(topology: Topology, residual: Callable[[], float]) -> list[_Arc]:
@@ -87,4 +101,4 @@ def _beside_enumeration(
 
 
 def _time(action: Callable[[], object]) -> float:
-    return min(timeit.repeat(action, timer=time.process_time, number=1, repeat=3))
+    return min(timeit.repeat(action, timer=time.process_time, number=1, repeat=5))

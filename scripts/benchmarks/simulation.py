@@ -8,6 +8,7 @@ import tracemalloc
 from dataclasses import replace
 
 from ryu_app.routing.strategies import STRATEGIES
+from scripts.benchmarks import Rows
 from topology.load import load_topology
 from topology.simulation import engine
 from topology.simulation.workload import make_workload
@@ -20,8 +21,7 @@ TRACED_REQUESTS = 50_000  # tracing allocations slows a run several times over
 REPEATS = 3
 
 
-def run() -> list[tuple[str, str]]:
-    """Return rows of (measure, result)."""
+def run() -> Rows:
     topology = load_topology(NETWORK)
     workload, _ = make_workload(topology, "uniform", {1: 1})
     channels = (CHANNELS,) * len(topology.links)
@@ -48,8 +48,3 @@ def _peak_bytes(scenario: engine.Scenario) -> int:
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-
-
-if __name__ == "__main__":
-    for measure, result in run():
-        print(f"{measure}: {result}")

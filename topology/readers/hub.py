@@ -23,7 +23,7 @@ def from_topohub(spec: str) -> Topology | None:
         return None
     package = find_spec("topohub")
     if package is None or package.origin is None:
-        raise InputError(f"{spec}: this name needs topohub; pip install 'maxmin-sdn[lab]'")
+        raise InputError(f"{spec}: this name needs topohub; pip install '.[lab]' in the checkout")
     # Its own get() cannot list the names, which a mistyped one needs.
     data = Path(package.origin).parent / "data"
     files = {
