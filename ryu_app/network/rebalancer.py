@@ -86,14 +86,16 @@ class Rebalancer:
             return
         moves = yield from plan(demands, room_bps, self._rng)
 
-        unchanged = version == self._fabric.version and all(
-            flows[index].id in self._flows.by_id and flows[index].path is paths[index]
-            for index in moves
-        )
-        if moves and unchanged:
-            for index, path in moves.items():
-                self._placement.move(flows[index], path, "rebalance")
-            self._journal.info(f"rebalanced: moved {len(moves)} of {len(flows)} large flows")
+        def still_holds(index: int) -> bool:
+            flow = flows[index]
+            alive = flow.id in self._flows.by_id
+            return alive and flow.path is paths[index] and version == self._fabric.version
+
+        if moves and all(map(still_holds, moves)):
+            self._journal.info(f"rebalancing: moving {len(moves)} of {len(flows)} large flows")
+            for index in filter(still_holds, moves):
+                self._placement.move(flows[index], moves[index], "rebalance")
+                yield
             self._rest_polls = _POLLS_AFTER_MOVING
 
     def _worth_trying(self, situation: object) -> bool:

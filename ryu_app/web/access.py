@@ -12,7 +12,7 @@ R = TypeVar("R")
 Json = dict[str, Any]
 
 # Describing or encoding this many things takes about as long as setting up a few flows.
-SLICE = 32
+SLICE = 16
 
 
 class Call(Protocol):

@@ -58,8 +58,8 @@ def rig(
                     _wait_for_listener(port if baseline else http_port)
                     made.start(port)
                 yield made
-                if "Traceback" in made.log():
-                    raise RuntimeError(f"the controller failed:\n{made.log()[-3000:]}")
+                if trouble := made.log().partition("Traceback")[2]:
+                    raise RuntimeError(f"the controller failed: Traceback{trouble:.3000}")
             finally:
                 process.kill()
                 made.fleet.close()
