@@ -91,6 +91,9 @@ class Forwarding:
         elif packet.weight is None:
             self._deliver(port, packet, target.port, None)
         elif self._has_room(port):
+            # Flows outnumber hosts by far, so they share their hosts' address objects.
+            sender = port.hosts.get(key.src_mac)
+            key = FlowKey._make((sender.mac if sender else key.src_mac, target.mac, *key[2:]))
             flow = self._placement.place(key, port, target.port, packet.weight)
             self._deliver(port, packet, target.port, flow)
 
