@@ -114,10 +114,10 @@ class Search(Generic[A]):
         paths = [0] * count
         order = array("i", [0]) * count  # from 1; 0 until a node is settled
         distance[source], paths[source] = 0, 1
-        candidates: list[tuple[float, int]] = [(0, source)]
-        settled = 0
+        candidates: list[tuple[float, int, int]] = [(0, 0, source)]
+        settled = found = 0  # of candidates at one distance, the first found is settled first
         while candidates:
-            node = heappop(candidates)[1]
+            node = heappop(candidates)[2]
             if order[node]:
                 continue
             order[node] = settled = settled + 1
@@ -128,7 +128,8 @@ class Search(Generic[A]):
                 slack = through * tolerance
                 if through + slack < distance[head]:
                     distance[head], parents[head], paths[head] = through, parent, paths[node]
-                    heappush(candidates, (through, head))
+                    found += 1
+                    heappush(candidates, (through, found, head))
                 elif through - slack <= distance[head]:
                     parents[head] += parent
                     paths[head] += paths[node]
