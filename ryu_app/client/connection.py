@@ -25,7 +25,7 @@ class Failure(click.ClickException):
 
     def __init__(self, exit_code: int, reason: str, error: str, **more: object) -> None:
         super().__init__(f"{error} ({reason})")
-        self.exit_code = exit_code  # type: ignore[misc]
+        self.exit_code = exit_code  # type: ignore[misc, unused-ignore]
         self.answer = {"error": error, "reason": reason, **more}
 
 

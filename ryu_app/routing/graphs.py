@@ -91,6 +91,7 @@ def _edges(G: nx.Graph[Any], cost: str, residual: str) -> Iterator[_Edge]:
     multigraph = G.is_multigraph()
     for tail, neighbours in G.adjacency():
         for head, between in neighbours.items():
+            parallel: list[tuple[tuple[Hashable, ...], Any]]
             parallel = [((k,), d) for k, d in between.items()] if multigraph else [((), between)]
             for key, data in parallel:
                 left = data.get(residual, math.inf)

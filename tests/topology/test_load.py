@@ -39,7 +39,7 @@ def test_unknown_names(spec, cause):
 
 def test_without_topohub_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "topohub", None)
-    with pytest.raises(InputError, match=r"maxmin-sdn\[lab\]"):
+    with pytest.raises(InputError, match=r"\.\[lab\]"):
         load_topology("sndlib/polska")
 
 

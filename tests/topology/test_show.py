@@ -68,7 +68,7 @@ def test_drawings(tmp_path, spec):
         (["nowhere.gml"], "no such file"),
         (["ring", "--draw", "ring.doc"], "must end in one of .png"),
         (["ring", "--draw", "no/such/ring.png"], "not a directory"),
-        (["ring", "--draw", "ring.png"], "pip install 'maxmin-sdn[lab]'"),
+        (["ring", "--draw", "ring.png"], "pip install '.[lab]'"),
     ],
 )
 def test_errors(monkeypatch, arguments, cause):
