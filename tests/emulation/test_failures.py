@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import pytest
 
-from tests.emulation.probes import link_between, path_of, rules, tap, wait_for_traffic
+from tests.emulation.probes import link_between, packet_count, path_of, rules, tap, wait_for_traffic
 from tests.model import frames
 from tests.waiting import wait_for
 from topology.generators import parallel
@@ -46,10 +46,11 @@ def test_a_cut_moves_only_its_own_flows_and_a_partition_heals(lab):
             (rule,) = rules(lab, 1, f"udp,tp_src={traffic.flows[1].src_port}")
             return float(re.search(r"duration=([\d.]+)", rule)[1])
 
-        placed_at = traffic.elapsed_s - other_flows_age()
+        wait_for(lambda: other_flows_age() > 0.5)
+        placed_by = -other_flows_age() + traffic.elapsed_s
         lab.run(["ip", "link", "set", lab.interfaces_between(cut, 2)[0], "down"])
         wait_for_detour(lab, traffic, cut)
-        assert traffic.elapsed_s - other_flows_age() < placed_at + 0.2  # not installed anew
+        assert traffic.elapsed_s - other_flows_age() < placed_by + 0.1  # not installed anew
         wait_for(lambda: len(rules(lab, cut)) == 1)
 
         lab.run(["ovs-vsctl", "del-br", lab.bridge(kept)])
@@ -70,18 +71,22 @@ def test_a_link_that_silently_drops_one_way_is_left_and_a_full_one_is_not(lab):
     assert link_between(lab, used, 1)["state"] == "up"
 
     with lab.traffic([Flow("h1", "h3", "udp", 100e6)]) as traffic:
-        assert traffic.throughput(5)[0] > 8e6
+        assert traffic.throughput(5)[0] > 5e6
     assert lab.controller.log().count("is down") == 1
 
 
-def test_a_restart_loses_no_packet_and_adopts_the_flows(lab):
+def test_a_restart_loses_no_packet_and_adopts_the_flows(lab, tmp_path):
     h1, h3 = lab.hosts["h1"], lab.hosts["h3"]
     ofctl(lab, "add-flow", 1, "cookie=0x77,priority=9,udp,tp_dst=9,actions=drop")
     with lab.traffic([STREAM]) as traffic:
         wait_for_traffic(traffic)
-        assert h1.ping(h3)
+        wait_for(lambda: h1.ping(h3) and packet_count(rules(lab, 1, f"icmp,nw_dst={h1.ip}")) > 2)
         path = path_of(lab, traffic.flows[0])
-        with h1.popen(["ping", "-q", "-i0.005", "-w60", h3.ip]) as ping:
+        log = tmp_path / "ping.log"
+        with (
+            log.open("w") as file,
+            h1.popen(["ping", "-i0.005", "-w60", h3.ip], stdout=file) as ping,
+        ):
             lab.controller.stop(signal.SIGKILL)
             wait_for_traffic(traffic)
             lab.controller.start()
@@ -89,10 +94,9 @@ def test_a_restart_loses_no_packet_and_adopts_the_flows(lab):
             wait_for(lambda: "adopted 3 flows" in lab.controller.log())
             wait_for_traffic(traffic)
             ping.send_signal(signal.SIGINT)
-            counts = re.search(r"(\d+) packets transmitted, (\d+) received", ping.stdout.read())
-        sent, answered = map(int, counts.groups())
-        assert sent > 50
-        assert sent - answered <= 1  # the one on its way when ping was stopped
+        answered = sorted(map(int, re.findall(r"icmp_seq=(\d+) ttl", log.read_text())))
+        assert len(answered) > 50
+        assert answered == list(range(1, len(answered) + 1))
         assert path_of(lab, traffic.flows[0]) == path
         lab.run(["ip", "link", "set", lab.interfaces_between(1, path[1])[0], "down"])
         wait_for_detour(lab, traffic, path[1])

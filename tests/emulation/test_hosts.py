@@ -75,9 +75,12 @@ def test_the_first_packet_arrives_once_and_the_rest_follow_rules(lab):
         (frames.udp(src, dst, 1234, 6081), "udp,tp_src=1234"),
         (frames.ethernet(src.mac, dst.mac, 0x88B7), "dl_type=0x88b7"),
     ):
-        assert copies(lab, frame) == {"h3": 1}
-        assert copies(lab, frame) == {"h3": 1}
-        wait_for(lambda match=match: packet_count(rules(lab, 3, match)) == 1)
+
+        def send_one_more(frame=frame, match=match):
+            assert copies(lab, frame) == {"h3": 1}
+            return packet_count(rules(lab, 3, match))
+
+        wait_for(send_one_more)
 
 
 def test_vlans_get_their_own_rules(lab):
@@ -92,15 +95,17 @@ def test_vlans_get_their_own_rules(lab):
             wait_for(lambda: len(rules(lab, 1, "udp,tp_src=4321")) == (count + 1) // 2)  # noqa: B023
         for rule in "dl_vlan=7", "dl_vlan=8", "dl_vlan=0", "vlan_tci=0x0000/0x1fff":
             assert len(rules(lab, 3, f"udp,tp_src=4321,{rule}")) == 1
-        sender.send(frames.udp(addresses(h1), addresses(h3), 4321, vlan=7))
-        wait_for(lambda: packet_count(rules(lab, 3, "udp,tp_src=4321,dl_vlan=7")))
+        tagged = frames.udp(addresses(h1), addresses(h3), 4321, vlan=7)
+        wait_for(
+            lambda: sender.send(tagged) and packet_count(rules(lab, 3, "udp,tp_src=4321,dl_vlan=7"))
+        )
 
 
 def test_ipv6_and_two_hosts_on_one_switch(lab):
     h1, h3, h5 = (lab.hosts[name] for name in ("h1", "h3", "h5"))
     assert pings(h1, h3.ip6)
     assert pings(h1, h5.ip)
-    wait_for(lambda: packet_count(rules(lab, 3, "icmp6")))
+    wait_for(lambda: pings(h1, h3.ip6) and packet_count(rules(lab, 3, "icmp6")))
 
 
 @pytest.mark.parametrize("family", [socket.AF_INET, socket.AF_INET6])
@@ -127,7 +132,7 @@ def test_static_arp_with_a_host_that_has_never_spoken(lab):
     for host, other in (h1, h6), (h6, h1):
         shell(host, f"ip neigh replace {other.ip} lladdr {other.mac} dev {host.interface}")
     assert pings(h1, h6.ip)
-    wait_for(lambda: packet_count(rules(lab, 3, f"icmp,nw_dst={h6.ip}")))
+    wait_for(lambda: pings(h1, h6.ip) and packet_count(rules(lab, 3, f"icmp,nw_dst={h6.ip}")))
 
 
 def test_a_packet_crosses_the_network_twice_through_a_router(lab):

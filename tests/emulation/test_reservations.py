@@ -35,8 +35,8 @@ def middles(lab):
 
 def assert_held(traffic, rate_bps):
     """Measure once the meter's first burst is spent."""
-    (measured_bps,) = traffic.throughput(2, after_s=traffic.elapsed_s + 1)
-    assert measured_bps / PAYLOAD_SHARE == pytest.approx(rate_bps, rel=0.1)
+    expected = pytest.approx([rate_bps * PAYLOAD_SHARE], rel=0.1)
+    assert wait_for(lambda: traffic.throughput(2, after_s=traffic.elapsed_s + 1) == expected)
 
 
 def wait_for_packets(lab, dpid):

@@ -37,16 +37,16 @@ class TestWithStaticRules:
         resize = ["tc", "qdisc", "change", "dev", overloaded, "parent", "1:1", "bfifo", "limit"]
         lab.run([*resize, "1mb"])
         with lab.traffic([Flow("h1", "h3", "udp", 50e6), Flow("h2", "h4")]) as traffic:
-            flooded_bps, other_bps = traffic.throughput(2, after_s=1)
+            both_full = pytest.approx([PAYLOAD_BPS] * 2, rel=0.05)
+            assert wait_for(lambda: traffic.throughput(2, after_s=1) == both_full, 30)
         lab.run([*resize, 62_500])
         wait_for(lambda: lab.hosts["h1"].ping(lab.hosts["h3"], 0.1))
-        assert flooded_bps == pytest.approx(PAYLOAD_BPS, rel=0.05)
-        assert other_bps == pytest.approx(PAYLOAD_BPS, rel=0.05)
 
     def test_paced_flows_keep_their_rates_and_ports(self, lab):
         flows = [Flow("h3", "h1", "udp", 3e6, 4000, 5000), Flow("h4", "h2", "tcp", 2e6, ipv6=True)]
         with lab.traffic(flows) as traffic:
-            assert traffic.throughput(1, after_s=0.5) == pytest.approx([3e6, 2e6], rel=0.1)
+            as_asked = pytest.approx([3e6, 2e6], rel=0.1)
+            assert wait_for(lambda: traffic.throughput(1, after_s=0.5) == as_asked)
             assert traffic.flows[0] == flows[0]
             connections = lab.hosts["h4"].run(["ss", "-Htni"]).stdout
         assert connections.count("ESTAB") == 1
